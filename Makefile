@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 \
+	--custom-compile-command "make requirements" pyproject.toml
+
+.PHONY: run demo test lint requirements migrations
+
+run: .venv/.installed
+	@exec $(BIN)/python manage.py up $(ARGS)
+
+demo: .venv/.installed
+	@exec $(BIN)/python manage.py demo $(ARGS)
+
+test: .venv/.installed-dev
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+requirements: .venv/.installed-dev
+	$(COMPILE) --output-file requirements.txt
+	$(COMPILE) --extra dev --constraint requirements.txt --no-annotate --output-file requirements-dev.txt
+
+migrations: .venv/.installed-dev
+	DJANGO_SETTINGS_MODULE=config.offline_settings $(BIN)/python manage.py makemigrations
+	$(BIN)/ruff format --quiet */migrations
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tillkeeper needs Python 3.11 or newer: make PYTHON=python3.11 ...")'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: requirements.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --requirement requirements.txt
+	@touch $@
+
+.venv/.installed-dev: requirements-dev.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --requirement requirements-dev.txt
+	@touch $@ .venv/.installed

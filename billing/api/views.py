@@ -1,0 +1,34 @@
+from typing import Any
+from uuid import UUID
+
+from rest_framework.exceptions import NotFound
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from billing.api.checkout_input import CheckoutInput
+from billing.api.serializers import OrderSerializer
+from billing.checkout import CheckoutRequest, start_checkout
+from billing.models import Order
+
+
+class CheckoutView(APIView):
+    def post(self, request: Request) -> Response:
+        given = CheckoutInput(data=request.data if request.data is not None else [])
+        given.is_valid(raise_exception=True)
+        order = start_checkout(CheckoutRequest(**given.validated_data), actor="api")
+        return Response({"id": order.id, "url": order.checkout_url}, status=201)
+
+
+class OrderView(APIView):
+    def get(self, request: Request, order_id: str) -> Response:
+        orders = Order.objects.select_related("price", "customer", "license")
+        try:
+            return Response(OrderSerializer(orders.get(id=UUID(order_id))).data)
+        except (ValueError, Order.DoesNotExist):
+            raise NotFound("No order has this id.") from None
+
+
+class UnknownRouteView(APIView):
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        raise NotFound("The API has no such route.")

@@ -1,0 +1,132 @@
+"""Starts a purchase."""
+
+import logging
+from dataclasses import dataclass, field
+from datetime import timedelta
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from billing import signals
+from billing.models import AuditEntry, Customer, Installation, Order, Price
+from billing.money import Money
+from billing.providers import get_provider
+from billing.providers.snapshots import SaleTag
+from billing.runtime import clock
+from billing.runtime.failures import StaffMustAct
+
+logger = logging.getLogger(__name__)
+
+# Long enough for the buyer's return or the webhook to have come first.
+FIRST_CHECK_AFTER = timedelta(minutes=2)
+
+
+@dataclass(frozen=True)
+class CheckoutRequest:
+    """Cleaned input. Only the seller's app, never a public form, may give `external_id`."""
+
+    price: Price
+    provider: str
+    email: str
+    name: str = ""
+    external_id: str = ""
+    organization: str = ""
+    github_username: str = ""
+    quantity: int = 1
+    locale: str = ""
+    success_url: str = ""
+    metadata: dict[str, str] = field(default_factory=dict)
+
+
+def start_checkout(request: CheckoutRequest, actor: str) -> Order:
+    """Returns a pending order with its `checkout_url`.
+
+    Raises ValidationError for a quantity that cannot be sold, and the provider's failures.
+    """
+    _check_quantity(request)
+    order = _unsaved_order(request)
+    tag = SaleTag(
+        installation=str(Installation.current()),
+        order_id=order.id,
+        price=order.price.slug,
+        quantity=order.quantity,
+        external_id=request.external_id,
+        organization=order.organization,
+        github_username=order.github_username,
+        locale=order.locale,
+        metadata=order.metadata,
+    )
+    problem = f"price:{order.price_id}:{order.provider}"
+    try:
+        opened = get_provider(order.provider).open_checkout(order, tag)
+    except StaffMustAct as error:
+        logger.error("Cannot open a checkout for price %s.", order.price.slug)
+        signals.staff_needed.send(
+            Price,
+            key=problem,
+            title=f"Nobody can buy {order.price.slug}",
+            detail=str(error),
+            path=reverse("admin:billing_price_change", args=[order.price_id]),
+        )
+        raise
+
+    # Saved only now, so that a provider's outage leaves no orders behind. Nobody can pay in
+    # between: the address of the payment page has not left this function.
+    order.checkout_id, order.checkout_url = opened.id, opened.url
+    with transaction.atomic():
+        order.save(force_insert=True)
+        AuditEntry.record("order.created", actor, f"Checkout opened for {order.total}", order)
+        signals.staff_no_longer_needed.send(Price, key=problem)
+    return order
+
+
+def _check_quantity(request: CheckoutRequest) -> None:
+    price = request.price
+    if request.quantity > price.max_quantity:
+        message = _("The most in one order is %(most)s.") % {"most": price.max_quantity}
+        raise ValidationError({"quantity": message})
+    total = Money(price.amount * request.quantity, price.currency)
+    try:
+        get_provider(request.provider).check_amount(total)
+    except ValidationError as error:
+        raise ValidationError({"quantity": error}) from None
+
+
+def _unsaved_order(request: CheckoutRequest) -> Order:
+    customer = _customer(request) if request.external_id else None
+    known = customer or request
+    price = request.price
+    return Order(
+        provider=request.provider,
+        customer=customer,
+        email=request.email,
+        name=known.name,
+        organization=request.organization,
+        locale=known.locale,
+        github_username=known.github_username,
+        price=price,
+        product_name=price.product.name,
+        promised_benefits=price.product.benefit_terms(),
+        quantity=request.quantity,
+        currency=price.currency,
+        subtotal_amount=price.amount * request.quantity,
+        total_amount=price.amount * request.quantity,
+        success_url=request.success_url,
+        metadata=request.metadata,
+        next_check_at=clock.now() + FIRST_CHECK_AFTER,
+    )
+
+
+def _customer(request: CheckoutRequest) -> Customer:
+    """The customer whom the seller's app names, brought up to date with what it says of them."""
+    details = {
+        name: value
+        for name in ("email", "name", "locale", "github_username")
+        if (value := getattr(request, name))
+    }
+    customer, _created = Customer.objects.update_or_create(
+        external_id=request.external_id, organization=request.organization, defaults=details
+    )
+    return customer

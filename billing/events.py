@@ -1,0 +1,142 @@
+"""The webhook inbox: store an event once, then work on it until it is finished."""
+
+import logging
+
+from celery import signature
+from django.db import connection, transaction
+from django.urls import reverse
+
+from billing import signals
+from billing.models import Source, WebhookEvent
+from billing.providers import get_provider
+from billing.providers.snapshots import Notification
+from billing.runtime import clock
+from billing.runtime.failures import Failure, Retry, describe
+from billing.runtime.wakeups import SWEEP_BATCH, resend_at, wake
+from billing.sync import sync_checkout
+
+logger = logging.getLogger(__name__)
+
+Status = WebhookEvent.Status
+RETRY = Retry()
+
+# One statement, because the provider is waiting. A second delivery of an unfinished event makes
+# it due again; of a finished one, it returns no row.
+STORE = """
+    INSERT INTO billing_webhookevent AS event
+        (provider, event_id, type, object_id, payload, status, note, failures,
+         received_at, finished_at, due_at, wake_at)
+    VALUES (%s, %s, %s, %s, %s, %s, %s, 0, %s, %s, %s, %s)
+    ON CONFLICT (event_id, provider) DO UPDATE
+        SET status = 'received', due_at = excluded.due_at, wake_at = excluded.wake_at
+        WHERE event.status IN ('received', 'failed') AND excluded.status = 'received'
+    RETURNING id
+"""
+
+
+def store(provider: str, notification: Notification, payload: str) -> None:
+    now = clock.now()
+    reason = notification.ignored_because
+    identity = [provider, notification.id, notification.type, notification.object_id, payload]
+    if reason:
+        state = [Status.IGNORED.value, reason, now, now, None, None]
+    else:
+        state = [Status.RECEIVED.value, "", now, None, now, resend_at(now, now)]
+    with connection.cursor() as cursor:
+        cursor.execute(STORE, [*identity, *state])
+        row = cursor.fetchone()
+    if row and not reason:
+        _wake(row[0])
+
+
+def process(event_pk: int) -> None:
+    """Needs no lease: sync is safe to repeat, and the event stays due until it is finished."""
+    unfinished = WebhookEvent.objects.filter(pk=event_pk, status=Status.RECEIVED)
+    event = unfinished.filter(due_at__lte=clock.now()).first()
+    if event is None:
+        return
+    try:
+        reason = _act_on(event)
+    except Exception as error:
+        logger.warning(
+            "Event %s failed: %s",
+            event.event_id,
+            type(error).__name__,
+            exc_info=not isinstance(error, Failure),
+        )
+        _record_failure(event, error)
+        return
+    with transaction.atomic():
+        unfinished.update(
+            status=Status.IGNORED if reason else Status.PROCESSED,
+            note=reason,
+            finished_at=clock.now(),
+            due_at=None,
+            wake_at=None,
+        )
+        signals.staff_no_longer_needed.send(WebhookEvent, key=f"event:{event.pk}")
+
+
+def replay(event: WebhookEvent) -> None:
+    """Works on any event again. What it already did is not done twice."""
+    now = clock.now()
+    WebhookEvent.objects.filter(pk=event.pk).update(
+        status=Status.RECEIVED,
+        failures=0,
+        finished_at=None,
+        due_at=now,
+        wake_at=resend_at(now, now),
+    )
+    _wake(event.pk)
+
+
+@transaction.atomic
+def sweep() -> int:
+    """Sends wake-ups for retries that are due and for messages that were lost."""
+    now = clock.now()
+    due = list(
+        WebhookEvent.objects.select_for_update(skip_locked=True)
+        .filter(status=Status.RECEIVED, wake_at__lte=now)
+        .only("due_at")
+        .order_by("wake_at")[:SWEEP_BATCH]
+    )
+    for event in due:
+        event.wake_at = resend_at(now, event.due_at or now)
+        _wake(event.pk)
+    WebhookEvent.objects.bulk_update(due, ["wake_at"])
+    return len(due)
+
+
+def _act_on(event: WebhookEvent) -> str:
+    """Returns why the event is ignored, if it is."""
+    notification = get_provider(event.provider).parse_webhook(event.payload)
+    if notification.ignored_because:
+        return notification.ignored_because
+    order = sync_checkout(event.provider, notification.checkout_id, Source.WEBHOOK)
+    return "" if order else "It is not about a sale of this installation."
+
+
+@transaction.atomic
+def _record_failure(event: WebhookEvent, error: Exception) -> None:
+    failures = event.failures + 1
+    wait = RETRY.wait_after(failures, error)
+    retry_at = None if wait is None else clock.now() + wait
+    recorded = WebhookEvent.objects.filter(pk=event.pk, status=Status.RECEIVED).update(
+        status=Status.RECEIVED if retry_at else Status.FAILED,
+        failures=failures,
+        note=describe(error),
+        due_at=retry_at,
+        wake_at=retry_at,
+    )
+    if recorded and retry_at is None:
+        signals.staff_needed.send(
+            WebhookEvent,
+            key=f"event:{event.pk}",
+            title=f"The event {event.type} could not be processed",
+            detail=describe(error),
+            path=reverse("admin:billing_webhookevent_change", args=[event.pk]),
+        )
+
+
+def _wake(event_pk: int) -> None:
+    wake(signature("events.process", args=(event_pk,), queue="providers"))

@@ -1,0 +1,24 @@
+"""Secrets derived from an order's id, so that a rebuilt order has the ones its buyer holds."""
+
+import hmac
+from uuid import UUID
+
+from django.conf import settings
+
+# Crockford's base 32, which leaves out the letters that are misread as digits.
+ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
+
+
+def license_key(order_id: UUID) -> str:
+    """Five groups of five characters: 125 bits."""
+    characters = "".join(ALPHABET[byte % 32] for byte in _derive("license", order_id)[:25])
+    return "-".join(characters[start : start + 5] for start in range(0, 25, 5))
+
+
+def order_token(order_id: UUID) -> str:
+    return _derive("order-page", order_id)[:16].hex()
+
+
+def _derive(purpose: str, order_id: UUID) -> bytes:
+    secret = settings.LICENSE_KEY_SECRET.encode()
+    return hmac.digest(secret, f"{purpose}:{order_id}".encode(), "sha256")

@@ -1,0 +1,51 @@
+"""A buyer's locale: stored as a language tag, used for translations, amounts and dates."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+
+from babel import Locale, UnknownLocaleError
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.utils import translation
+from django.utils.translation.trans_real import parse_accept_lang_header
+
+from billing.cleaning import identifier
+
+TAG = re.compile(r"([a-z]{2,3})(?:-([a-z]{4}))?(?:-([a-z]{2}|\d{3}))?(?:[-.@].*)?", re.ASCII)
+
+
+def language_tag(text: str) -> str:
+    """`pt_br`, `PT-BR` and `pt_BR.UTF-8` are all `pt-BR`."""
+    parts = TAG.fullmatch(identifier(text).lower().replace("_", "-"))
+    if parts and _known(parts[1]):
+        language, script, region = parts.groups("")
+        return "-".join(filter(None, [language, script.title(), region.upper()]))
+    raise ValidationError("Use a language tag like en, de or pt-BR.")
+
+
+def preferred_by_browser(accept_language: str) -> str:
+    for tag, _weight in parse_accept_lang_header(accept_language):
+        with suppress(ValidationError):
+            return language_tag(tag)
+    return ""
+
+
+@contextmanager
+def speaking(tag: str) -> Iterator[None]:
+    with translation.override(tag or settings.LANGUAGE_CODE):
+        yield
+
+
+def current() -> Locale:
+    tag = translation.get_language() or settings.LANGUAGE_CODE
+    return _known(tag) or _known(tag.split("-")[0]) or Locale("en")
+
+
+@lru_cache(maxsize=512)
+def _known(tag: str) -> Locale | None:
+    try:
+        return Locale.parse(tag, sep="-")
+    except (UnknownLocaleError, ValueError):
+        return None

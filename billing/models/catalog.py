@@ -1,0 +1,97 @@
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.urls import reverse
+
+from billing.benefit_types import BenefitType, benefit_type, benefit_types
+from billing.money import Money
+from billing.runtime import clock
+
+
+class Product(models.Model):
+    name = models.CharField(max_length=250)
+    description = models.TextField(max_length=2000, blank=True, help_text="Shown to buyers.")
+    is_active = models.BooleanField("on sale", default=True)
+    created_at = models.DateTimeField(default=clock.now, editable=False)
+
+    class Meta:
+        ordering = ["name"]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def benefit_terms(self) -> list[list[str]]:
+        return [[benefit.kind, benefit.value] for benefit in self.benefits.all()]
+
+
+class PriceQuerySet(models.QuerySet["Price"]):
+    def on_sale(self) -> "PriceQuerySet":
+        return self.filter(is_active=True, product__is_active=True).select_related("product")
+
+
+class Price(models.Model):
+    """One way to buy a product. A product sold in several currencies has a price for each."""
+
+    product = models.ForeignKey(Product, models.PROTECT, related_name="prices")
+    slug = models.SlugField(
+        max_length=100, unique=True, help_text="Names the price in /buy/… links and in the API."
+    )
+    amount = models.PositiveBigIntegerField()
+    currency = models.CharField(max_length=3)
+    max_quantity = models.PositiveIntegerField(default=100, help_text="The most in one order.")
+    is_active = models.BooleanField("on sale", default=True)
+    created_at = models.DateTimeField(default=clock.now, editable=False)
+
+    objects = PriceQuerySet.as_manager()
+
+    class Meta:
+        ordering = ["slug"]
+
+    def __str__(self) -> str:
+        return self.slug
+
+    @property
+    def money(self) -> Money:
+        return Money(self.amount, self.currency)
+
+    @property
+    def buy_url(self) -> str:
+        return settings.PUBLIC_URL + reverse("buy", args=[self.slug])
+
+
+class BenefitTerms(models.Model):
+    """A kind of benefit and what it applies to, such as a repository or a number of credits."""
+
+    kind = models.CharField(max_length=50)
+    value = models.CharField(max_length=200, blank=True)
+
+    class Meta:
+        abstract = True
+
+    def __str__(self) -> str:
+        if self.kind not in benefit_types():
+            return f"{self.kind} {self.value}".strip()
+        return self.type.describe(self.value)
+
+    @property
+    def type(self) -> BenefitType:
+        return benefit_type(self.kind)
+
+
+class Benefit(BenefitTerms):
+    """Something that every buyer of a product gets, at whichever price."""
+
+    product = models.ForeignKey(Product, models.CASCADE, related_name="benefits")
+
+    class Meta:
+        ordering = ["id"]
+        constraints = [
+            models.UniqueConstraint(fields=["product", "kind", "value"], name="benefit_once")
+        ]
+
+    def clean(self) -> None:
+        if self.kind in benefit_types():
+            try:
+                self.value = self.type.clean(self.value)
+            except ValidationError as error:
+                raise ValidationError({"value": error}) from None

@@ -1,0 +1,38 @@
+import uuid
+
+from django.db import models
+
+from billing.runtime import clock
+
+
+class Customer(models.Model):
+    """One user of the seller's app within one organization, or a guest.
+
+    Only the seller's app can vouch for who someone is, by `external_id`. An email address proves
+    nothing, so each purchase without one makes a guest of its own.
+    """
+
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
+    external_id = models.CharField(max_length=255, blank=True)
+    organization = models.CharField(max_length=255, blank=True)
+    email = models.EmailField(db_index=True)
+    name = models.CharField(max_length=200, blank=True)
+    locale = models.CharField(max_length=20, blank=True)
+    github_username = models.CharField("GitHub username", max_length=39, blank=True)
+    created_at = models.DateTimeField(default=clock.now, db_index=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["external_id", "organization"],
+                condition=~models.Q(external_id=""),
+                name="one_customer_per_user_and_organization",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.name} <{self.email}>" if self.name else self.email
+
+    @property
+    def is_guest(self) -> bool:
+        return not self.external_id

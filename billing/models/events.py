@@ -1,0 +1,42 @@
+from django.db import models
+
+from billing.runtime import clock
+
+
+class WebhookEvent(models.Model):
+    """A provider's notification. Being stored and being finished are separate states."""
+
+    class Status(models.TextChoices):
+        RECEIVED = "received"
+        PROCESSED = "processed"
+        IGNORED = "ignored"
+        FAILED = "failed"
+
+    provider = models.CharField(max_length=20)
+    event_id = models.CharField(max_length=255)
+    type = models.CharField(max_length=255)
+    object_id = models.CharField(max_length=255, blank=True, db_index=True)
+    # Text, not jsonb: it keeps the signed bytes, and jsonb refuses some valid JSON (\u0000).
+    payload = models.TextField()
+    status = models.CharField(max_length=20, choices=Status, default=Status.RECEIVED)
+    # Why it was ignored, or the last error.
+    note = models.TextField(blank=True)
+    failures = models.PositiveIntegerField(default=0)
+    received_at = models.DateTimeField(default=clock.now)
+    finished_at = models.DateTimeField(null=True)
+    # A worker may take it from `due_at`; the sweep sends a wake-up at `wake_at`.
+    due_at = models.DateTimeField(null=True)
+    wake_at = models.DateTimeField(null=True)
+
+    class Meta:
+        verbose_name = "event"
+        permissions = [("replay_webhookevent", "Can replay an event")]
+        constraints = [models.UniqueConstraint(fields=["event_id", "provider"], name="event_once")]
+        indexes = [
+            models.Index(
+                fields=["wake_at"], condition=models.Q(status="received"), name="event_unfinished"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return self.event_id

@@ -1,0 +1,147 @@
+import uuid
+
+from django.conf import settings
+from django.db import models
+from django.urls import reverse
+
+from billing import keys
+from billing.models.catalog import Price
+from billing.models.customers import Customer
+from billing.money import Money
+from billing.runtime import clock
+
+
+class Source(models.TextChoices):
+    """The three paths by which we hear that something changed at a provider."""
+
+    RETURN = "return", "The buyer's return"
+    WEBHOOK = "webhook", "Webhook"
+    RECONCILIATION = "reconciliation", "Reconciliation"
+
+
+class Order(models.Model):
+    """One attempt to buy, from the moment its checkout opens."""
+
+    class Status(models.TextChoices):
+        PENDING = "pending"
+        PAID = "paid"
+        FAILED = "failed"
+        EXPIRED = "expired"
+
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
+    status = models.CharField(max_length=20, choices=Status, default=Status.PENDING)
+    provider = models.CharField(max_length=20)
+    checkout_id = models.CharField(max_length=255)
+    checkout_url = models.TextField(blank=True)
+
+    # Null until a guest has paid.
+    customer = models.ForeignKey(Customer, models.PROTECT, null=True, related_name="orders")
+    email = models.EmailField(db_index=True)
+    name = models.CharField(max_length=200, blank=True)
+    organization = models.CharField(max_length=255, blank=True)
+    locale = models.CharField(max_length=20, blank=True)
+    github_username = models.CharField("GitHub username", max_length=39, blank=True)
+
+    price = models.ForeignKey(Price, models.PROTECT, related_name="orders")
+    product_name = models.CharField(max_length=250)
+    # The product's benefits as [kind, value] pairs when the checkout opened: what was promised.
+    promised_benefits = models.JSONField(default=list)
+    quantity = models.PositiveIntegerField(default=1)
+    currency = models.CharField(max_length=3)
+    subtotal_amount = models.PositiveBigIntegerField()
+    discount_amount = models.PositiveBigIntegerField(default=0)
+    tax_amount = models.PositiveBigIntegerField(default=0)
+    total_amount = models.PositiveBigIntegerField()
+    billing_address = models.JSONField(default=dict)
+    tax_ids = models.JSONField(default=list)
+    invoice_url = models.TextField(blank=True)
+
+    success_url = models.TextField(blank=True)
+    metadata = models.JSONField(default=dict)
+
+    created_at = models.DateTimeField(default=clock.now, db_index=True)
+    # When we learnt that the buyer had finished the checkout; the money may come days later.
+    submitted_at = models.DateTimeField(null=True)
+    paid_at = models.DateTimeField(null=True)
+    # When we last asked the provider about it, and when reconciliation will next.
+    checked_at = models.DateTimeField(null=True)
+    next_check_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["checkout_id", "provider"], name="order_per_checkout")
+        ]
+        indexes = [
+            models.Index(
+                fields=["next_check_at"], condition=models.Q(status="pending"), name="order_pending"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"Order {self.number}"
+
+    @property
+    def number(self) -> str:
+        """Short enough to read out to support. Only the id is sure to be unique."""
+        return self.id.hex[:8].upper()
+
+    @property
+    def topic(self) -> str:
+        """Marks the runs that concern this order."""
+        return f"order:{self.id}"
+
+    @property
+    def is_paid(self) -> bool:
+        return self.status == self.Status.PAID
+
+    @property
+    def subtotal(self) -> Money:
+        return Money(self.subtotal_amount, self.currency)
+
+    @property
+    def discount(self) -> Money:
+        return Money(self.discount_amount, self.currency)
+
+    @property
+    def tax(self) -> Money:
+        return Money(self.tax_amount, self.currency)
+
+    @property
+    def total(self) -> Money:
+        return Money(self.total_amount, self.currency)
+
+    @property
+    def page_url(self) -> str:
+        """Shows this one order to whoever holds the link."""
+        return settings.PUBLIC_URL + self.signed_path("order")
+
+    def signed_path(self, route: str) -> str:
+        # The token is in the query because paths are written to logs.
+        return f"{reverse(route, args=[self.id])}?token={keys.order_token(self.id)}"
+
+
+class Payment(models.Model):
+    """Money that a provider took. A free order has none. Never deleted."""
+
+    order = models.ForeignKey(Order, models.PROTECT, related_name="payments")
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="payments")
+    provider = models.CharField(max_length=20)
+    provider_id = models.CharField("id at the provider", max_length=255)
+    charge_id = models.CharField(max_length=255, blank=True, db_index=True)
+    amount = models.PositiveBigIntegerField()
+    currency = models.CharField(max_length=3)
+    receipt_url = models.TextField(blank=True)
+    paid_at = models.DateTimeField(db_index=True)
+    first_seen_by = models.CharField(max_length=20, choices=Source)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["provider_id", "provider"], name="payment_once")
+        ]
+
+    def __str__(self) -> str:
+        return self.provider_id
+
+    @property
+    def money(self) -> Money:
+        return Money(self.amount, self.currency)

@@ -1,0 +1,133 @@
+"""What a checkout's snapshot means for its order. Everything here runs inside sync's transaction."""
+
+import logging
+
+from billing import grants, signals
+from billing.cleaning import one_line
+from billing.models import AuditEntry, Customer, CustomerLink, Order, Payment, Price, Source
+from billing.providers.snapshots import CheckoutSnapshot, CheckoutState
+from billing.runtime import clock
+from billing.runtime.failures import StaffMustAct
+
+logger = logging.getLogger(__name__)
+
+
+def apply(order: Order, snapshot: CheckoutSnapshot, source: Source) -> None:
+    """Safe to repeat. A paid order stays paid, and any other can still become paid."""
+    order.checked_at = clock.now()
+    order.invoice_url = snapshot.invoice_url or order.invoice_url
+    pending = order.status == Order.Status.PENDING
+    match snapshot.state:
+        case CheckoutState.PAID if order.paid_at is None:
+            _pay(order, snapshot, source)
+        case CheckoutState.PROCESSING if pending and order.submitted_at is None:
+            _submit(order, snapshot)
+            AuditEntry.record("order.processing", source, "The payment is on its way", order)
+        case CheckoutState.FAILED if pending:
+            _submit(order, snapshot)
+            order.status = Order.Status.FAILED
+            AuditEntry.record("order.failed", source, "The payment did not arrive", order)
+            signals.order_failed.send(Order, order=order)
+        case CheckoutState.EXPIRED if pending:
+            order.status = Order.Status.EXPIRED
+            AuditEntry.record("order.expired", source, "The checkout expired unpaid", order)
+    order.save()
+
+
+def rebuild(snapshot: CheckoutSnapshot, source: Source) -> Order:
+    """Recreates a pending order from what we attached to its checkout."""
+    tag, buyer = snapshot.tag, snapshot.buyer
+    assert tag is not None
+    price = Price.objects.select_related("product").filter(slug=tag.price).first()
+    if price is None:
+        raise StaffMustAct(
+            f"{snapshot.id} sold the price {tag.price}, which is not in the catalog. "
+            "Add it under that name, then try again."
+        )
+    email = buyer.email.lower()
+    customer = None
+    if tag.external_id:
+        customer, _ = Customer.objects.get_or_create(
+            external_id=tag.external_id,
+            organization=tag.organization,
+            defaults={"email": email, "locale": tag.locale, "github_username": tag.github_username},
+        )
+    order = Order.objects.create(
+        id=tag.order_id,
+        provider=snapshot.provider,
+        checkout_id=snapshot.id,
+        customer=customer,
+        email=email,
+        organization=tag.organization,
+        locale=tag.locale,
+        github_username=tag.github_username,
+        price=price,
+        product_name=price.product.name,
+        promised_benefits=price.product.benefit_terms(),
+        quantity=tag.quantity,
+        currency=snapshot.total.currency,
+        subtotal_amount=snapshot.subtotal.amount,
+        total_amount=snapshot.total.amount,
+        metadata=tag.metadata,
+        created_at=snapshot.created_at,
+        next_check_at=clock.now(),
+    )
+    AuditEntry.record("order.rebuilt", source, "Rebuilt from the provider's record", order)
+    return order
+
+
+def _submit(order: Order, snapshot: CheckoutSnapshot) -> None:
+    """Takes over what was settled on the provider's page."""
+    order.submitted_at = order.submitted_at or clock.now()
+    order.name = order.name or one_line(snapshot.buyer.name)[:200]
+    order.billing_address = snapshot.buyer.address
+    order.tax_ids = snapshot.buyer.tax_ids
+    order.currency = snapshot.total.currency
+    order.subtotal_amount = snapshot.subtotal.amount
+    order.discount_amount = snapshot.discount.amount
+    order.tax_amount = snapshot.tax.amount
+    order.total_amount = snapshot.total.amount
+
+
+def _pay(order: Order, snapshot: CheckoutSnapshot, source: Source) -> None:
+    _submit(order, snapshot)
+    payment = snapshot.payment
+    order.status = Order.Status.PAID
+    order.paid_at = payment.paid_at if payment else clock.now()
+    order.customer = customer = order.customer or _new_guest(order)
+    order.save()
+    if snapshot.buyer.customer_id:
+        link = CustomerLink(
+            customer=customer,
+            provider=order.provider,
+            provider_id=snapshot.buyer.customer_id,
+            is_managed=True,
+        )
+        CustomerLink.objects.bulk_create([link], ignore_conflicts=True)
+    if payment:
+        Payment.objects.create(
+            order=order,
+            customer=customer,
+            provider=order.provider,
+            provider_id=payment.id,
+            charge_id=payment.charge_id,
+            amount=payment.money.amount,
+            currency=payment.money.currency,
+            receipt_url=payment.receipt_url,
+            paid_at=payment.paid_at,
+            first_seen_by=source,
+        )
+    AuditEntry.record("order.paid", source, f"Paid {order.total}", order)
+    grants.open_grants(order, customer, source)
+    signals.order_paid.send(Order, order=order)
+    logger.info("Order %s is paid, as seen by %s.", order.id, source)
+
+
+def _new_guest(order: Order) -> Customer:
+    return Customer.objects.create(
+        email=order.email,
+        name=order.name,
+        organization=order.organization,
+        locale=order.locale,
+        github_username=order.github_username,
+    )

@@ -1,0 +1,1 @@
+"""Stripe, through its SDK at the API version that the SDK pins."""

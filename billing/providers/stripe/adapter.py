@@ -1,0 +1,48 @@
+import re
+from collections.abc import Mapping
+
+from django.core.exceptions import ValidationError
+
+from billing.cleaning import identifier
+from billing.models import Order
+from billing.money import Money
+from billing.providers.base import Provider
+from billing.providers.snapshots import CheckoutSnapshot, Notification, OpenedCheckout, SaleTag
+from billing.providers.stripe import amounts, client, opening, reading, webhooks
+
+# Eight digits, in every currency but those that Stripe allows more in.
+LARGEST_AMOUNT = 99_999_999
+LARGEST_AMOUNTS = {"IDR": 999_999_999_999, "COP": 9_999_999_999, "INR": 999_999_999}
+
+
+class Stripe(Provider):
+    name = client.NAME
+    label = "Stripe"
+
+    def check_amount(self, money: Money) -> None:
+        largest = LARGEST_AMOUNTS.get(money.currency, LARGEST_AMOUNT)
+        if amounts.to_stripe(money) > largest:
+            limit = amounts.from_stripe(largest, money.currency)
+            raise ValidationError(f"Stripe takes at most {limit} in one payment.")
+
+    def clean_id(self, kind: str, text: str) -> str:
+        typed = identifier(text)
+        if in_dashboard_address := re.search(rf"/{kind}s/([\w-]+)", typed, re.ASCII):
+            return in_dashboard_address[1]
+        # Ids can be chosen freely, so only the prefix of the other kind is sure to be wrong.
+        other_prefix = "prod_" if kind == "price" else "price_"
+        if not re.fullmatch(r"[\w.-]+", typed, re.ASCII) or typed.startswith(other_prefix):
+            raise ValidationError(f"Paste the {kind}'s id, or its address in Stripe's dashboard.")
+        return typed
+
+    def open_checkout(self, order: Order, tag: SaleTag) -> OpenedCheckout:
+        return opening.open_checkout(order, tag)
+
+    def read_checkout(self, checkout_id: str) -> CheckoutSnapshot | None:
+        return reading.read_checkout(checkout_id)
+
+    def verify_webhook(self, body: bytes, headers: Mapping[str, str]) -> None:
+        webhooks.verify(body, headers)
+
+    def parse_webhook(self, payload: str) -> Notification:
+        return webhooks.parse(payload)

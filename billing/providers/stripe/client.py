@@ -1,0 +1,104 @@
+"""The SDK's client, and the translation of its errors and objects at the boundary."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
+
+import stripe
+from django.conf import settings
+from requests.structures import CaseInsensitiveDict
+
+from billing.runtime.failures import StaffMustAct, TryLater, http_failure
+
+NAME = "stripe"
+Json = dict[str, Any]
+
+# The SDK would otherwise report timings to Stripe and write an id to the home directory.
+stripe.enable_telemetry = False
+
+WRITE_RETRIES = 2
+MOST_KEYS_PER_OBJECT = 5
+
+
+class Missing(StaffMustAct):
+    """Stripe has no object with an id that we gave it, in the parameter `param`."""
+
+    def __init__(self, message: str, param: str) -> None:
+        super().__init__(message)
+        self.param = param
+
+
+class ReplayedError(TryLater):
+    """Stripe repeated the server error that it stored under our idempotency key."""
+
+
+@contextmanager
+def calling(*, retries: int = 0) -> Iterator[stripe.StripeClient]:
+    """Reads are retried by their callers, later. Writes, which a buyer is waiting for, ask the SDK
+    to retry at once."""
+    try:
+        yield _client(
+            settings.STRIPE_SECRET_KEY,
+            settings.STRIPE_API_URL,
+            settings.OUTBOUND_TIMEOUT_SECONDS,
+            retries,
+        )
+    except stripe.APIConnectionError as error:
+        raise TryLater("Stripe did not answer.") from error
+    except stripe.AuthenticationError:
+        # Stripe's message quotes part of the key.
+        raise StaffMustAct("Stripe does not accept STRIPE_SECRET_KEY.") from None
+    except stripe.StripeError as error:
+        raise _translate(error) from error
+
+
+def plain(reply: stripe.StripeObject) -> Json:
+    return reply.to_dict(for_json=True)
+
+
+def fingerprint(params: object) -> str:
+    return hashlib.sha256(json.dumps(params, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def create_once(service: str, name: str, params: object) -> Json:
+    """Creates a product, price or customer under a key that is the same on every attempt.
+
+    Stripe answers a key with its first result for a day, even a 500, which would stop all sales
+    of that product. So a key known to be spoilt gives way to the next in a fixed series. At worst
+    that leaves an unused twin at Stripe; never use this for a call that moves money.
+    """
+    for number in range(MOST_KEYS_PER_OBJECT):
+        key = f"{name}:{fingerprint(params)}:{number}"
+        try:
+            with calling(retries=WRITE_RETRIES) as client:
+                create = getattr(client.v1, service).create
+                return plain(create(params=params, options={"idempotency_key": key}))
+        except ReplayedError:
+            continue
+    raise TryLater(f"Stripe keeps failing to create {name}.")
+
+
+def _translate(error: stripe.StripeError) -> Exception:
+    status = error.http_status or 500
+    headers = CaseInsensitiveDict(error.headers or {})
+    # An unparsable reply is quoted whole in the SDK's message.
+    detail = (error.user_message or "") if error.json_body else ""
+    if error.code == "resource_missing":
+        return Missing(f"Stripe answered {status}: {detail}", getattr(error, "param", None) or "")
+    if status >= 500 and headers.get("Idempotent-Replayed") == "true":
+        return ReplayedError(f"Stripe answered {status} again.")
+    # A 200 that is an error is a reply that was cut short.
+    return http_failure("Stripe", 502 if status < 400 else status, headers, detail)
+
+
+@lru_cache(maxsize=8)
+def _client(key: str, url: str, timeout: int, retries: int) -> stripe.StripeClient:
+    return stripe.StripeClient(
+        key,
+        base_addresses={"api": url},
+        max_network_retries=retries,
+        http_client=stripe.RequestsClient(timeout=timeout),
+    )

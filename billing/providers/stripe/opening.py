@@ -1,0 +1,81 @@
+"""Opens a Checkout Session."""
+
+from django.conf import settings
+from stripe.params.checkout import SessionCreateParams
+
+from billing.cleaning import ascii_email_address
+from billing.models import Order
+from billing.providers.snapshots import OpenedCheckout, SaleTag
+from billing.providers.stripe import tags
+from billing.providers.stripe.catalog import stripe_price_id
+from billing.providers.stripe.client import WRITE_RETRIES, Missing, calling, fingerprint, plain
+from billing.providers.stripe.customers import stripe_customer_id
+
+LOCALES = frozenset(
+    "ar bg cs da de el en en-GB es es-419 et fi fil fr fr-CA he hi-IN hr hu id it ja ko lt lv "  # noqa: SIM905
+    "ms mt nb nl pl pt pt-BR ro ru sk sl sv th tr vi zh zh-HK zh-TW".split()
+)
+LOCALE_ALIASES = {"hi": "hi-IN", "no": "nb", "nn": "nb", "tl": "fil", "zh-Hant": "zh-TW"}
+
+
+def open_checkout(order: Order, tag: SaleTag) -> OpenedCheckout:
+    params = _session_params(order, tag)
+    if order.customer is None:
+        # Never an existing customer: Checkout would show their saved card to whoever typed
+        # their address.
+        params["customer_email"] = ascii_email_address(order.email)
+        params["customer_creation"] = "always"
+        return _create(order, params)
+
+    params["customer"] = stripe_customer_id(order.customer, tag.installation)
+    if settings.STRIPE_AUTOMATIC_TAX or settings.STRIPE_TAX_ID_COLLECTION:
+        # Stripe refuses both for an existing customer unless it may save what the buyer enters.
+        params["customer_update"] = {"address": "auto", "name": "auto"}
+    try:
+        return _create(order, params)
+    except Missing as missing:
+        if missing.param != "customer":
+            raise
+    params["customer"] = stripe_customer_id(
+        order.customer, tag.installation, deleted=params["customer"]
+    )
+    return _create(order, params)
+
+
+def checkout_locale(tag: str) -> str:
+    """The nearest locale that Checkout has; it refuses the others."""
+    parts = tag.split("-")
+    for candidate in (f"{parts[0]}-{parts[-1]}", "-".join(parts[:2]), parts[0]):
+        if (known := LOCALE_ALIASES.get(candidate, candidate)) in LOCALES:
+            return known
+    return "auto"
+
+
+def _session_params(order: Order, tag: SaleTag) -> SessionCreateParams:
+    metadata = tags.to_metadata(tag)
+    price_id = stripe_price_id(order.price, tag.installation)
+    params: SessionCreateParams = {
+        "mode": "payment",
+        "line_items": [{"price": price_id, "quantity": order.quantity}],
+        "client_reference_id": str(order.id),
+        "success_url": settings.PUBLIC_URL + order.signed_path("return"),
+        "cancel_url": order.page_url,
+        "locale": checkout_locale(order.locale),
+        "allow_promotion_codes": True,
+        # Stripe does not copy a session's metadata to its payment or its invoice.
+        "metadata": metadata,
+        "payment_intent_data": {"metadata": metadata},
+        "invoice_creation": {"enabled": True, "invoice_data": {"metadata": metadata}},
+    }
+    if settings.STRIPE_AUTOMATIC_TAX:
+        params["automatic_tax"] = {"enabled": True}
+    if settings.STRIPE_TAX_ID_COLLECTION:
+        params["tax_id_collection"] = {"enabled": True}
+    return params
+
+
+def _create(order: Order, params: SessionCreateParams) -> OpenedCheckout:
+    key = f"checkout:{order.id}:{fingerprint(params)}"
+    with calling(retries=WRITE_RETRIES) as client:
+        session = plain(client.v1.checkout.sessions.create(params, {"idempotency_key": key}))
+    return OpenedCheckout(id=session["id"], url=session["url"])

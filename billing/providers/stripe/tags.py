@@ -1,0 +1,40 @@
+"""A sale's tag as Stripe metadata. These keys live on in Stripe's records: never rename one."""
+
+from collections.abc import Mapping
+from uuid import UUID
+
+from billing.providers.snapshots import SaleTag
+
+PREFIX = "tillkeeper_"
+INSTALLATION = f"{PREFIX}installation"
+ORDER = f"{PREFIX}order"
+PRICE = f"{PREFIX}price"
+QUANTITY = f"{PREFIX}quantity"
+CUSTOMER = f"{PREFIX}customer"
+OPTIONAL_FIELDS = ("external_id", "organization", "github_username", "locale")
+
+
+def to_metadata(tag: SaleTag) -> dict[str, str]:
+    metadata = {
+        **tag.metadata,
+        INSTALLATION: tag.installation,
+        ORDER: str(tag.order_id),
+        PRICE: tag.price,
+        QUANTITY: str(tag.quantity),
+        **{PREFIX + name: getattr(tag, name) for name in OPTIONAL_FIELDS},
+    }
+    return {key: value for key, value in metadata.items() if value}
+
+
+def from_metadata(metadata: Mapping[str, str]) -> SaleTag | None:
+    try:
+        return SaleTag(
+            installation=metadata[INSTALLATION],
+            order_id=UUID(metadata[ORDER]),
+            price=metadata[PRICE],
+            quantity=int(metadata[QUANTITY]),
+            metadata={key: value for key, value in metadata.items() if not key.startswith(PREFIX)},
+            **{name: metadata.get(PREFIX + name, "") for name in OPTIONAL_FIELDS},
+        )
+    except (KeyError, ValueError):
+        return None

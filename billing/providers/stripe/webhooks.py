@@ -1,0 +1,83 @@
+"""Stripe's events. Only ids are taken from a payload: its shape follows the endpoint's API
+version and its content may be stale."""
+
+import json
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+
+import stripe
+from django.conf import settings
+
+from billing.providers.base import InvalidWebhook
+from billing.providers.snapshots import Notification
+
+TOLERANCE_SECONDS = 300
+TOKEN = re.compile(r"[!-~]{1,255}")
+
+CHECKOUT_EVENTS = (
+    "checkout.session.completed",
+    # A delayed method completes the session unpaid; one of these two follows, days later.
+    "checkout.session.async_payment_succeeded",
+    "checkout.session.async_payment_failed",
+    "checkout.session.expired",
+)
+
+
+def verify(body: bytes, headers: Mapping[str, str]) -> None:
+    header = headers.get("Stripe-Signature")
+    if not header:
+        raise InvalidWebhook("The Stripe-Signature header is missing.")
+    if _signed(body, header, TOLERANCE_SECONDS):
+        return
+    if _signed(body, header, None):
+        raise InvalidWebhook(f"The signature is more than {TOLERANCE_SECONDS} seconds old.")
+    raise InvalidWebhook("The signature matches no secret in STRIPE_WEBHOOK_SECRET.")
+
+
+def parse(payload: str) -> Notification:
+    try:
+        event = json.loads(payload)
+    except (ValueError, RecursionError):
+        raise InvalidWebhook("The body is not JSON.") from None
+    if not (
+        isinstance(event, dict)
+        and event.get("object", "event") in ("event", "v2.core.event")
+        and _token(event.get("id"))
+        and _token(event.get("type"))
+    ):
+        raise InvalidWebhook("The body is not a Stripe event.")
+
+    object_id = ""
+    with suppress(KeyError, TypeError):
+        object_id = _token(event["data"]["object"]["id"])
+    if event["type"] in CHECKOUT_EVENTS and not object_id:
+        raise InvalidWebhook("The event names no checkout session.")
+
+    reason = ""
+    if bool(event.get("livemode")) != (settings.MODE == "live"):
+        reason = "It belongs to the other mode (test or live)."
+    elif event.get("account"):
+        reason = "It belongs to a connected account."
+    elif event["type"] not in CHECKOUT_EVENTS:
+        reason = "Events of this type need no action."
+    return Notification(
+        id=event["id"],
+        type=event["type"],
+        object_id=object_id,
+        checkout_id="" if reason else object_id,
+        ignored_because=reason,
+    )
+
+
+def _signed(body: bytes, header: str, tolerance: int | None) -> bool:
+    for secret in settings.STRIPE_WEBHOOK_SECRETS:
+        # ValueError: the body is not UTF-8. TypeError: the header is not ASCII.
+        with suppress(stripe.SignatureVerificationError, ValueError, TypeError):
+            stripe.WebhookSignature.verify_header(body, header, secret, tolerance)
+            return True
+    return False
+
+
+def _token(value: object) -> str:
+    return value if isinstance(value, str) and TOKEN.fullmatch(value) else ""

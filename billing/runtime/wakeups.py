@@ -1,0 +1,37 @@
+"""Tells workers that a row needs them. The row is the truth; this only saves waiting."""
+
+import logging
+from datetime import datetime, timedelta
+
+from celery.canvas import Signature
+from django.db import transaction
+
+logger = logging.getLogger(__name__)
+
+# One queue for each outside service, so that one that hangs holds up no other.
+QUEUES = ("default", "providers", "mail", "benefits", "analytics")
+
+SWEEP_BATCH = 500
+FIRST_RESEND = timedelta(seconds=10)
+SLOWEST_RESEND = timedelta(minutes=2)
+
+
+def wake(task: Signature) -> None:
+    """Sends the task after the current transaction commits, and never after a rollback."""
+
+    def send() -> None:
+        try:
+            task.apply_async()
+        except Exception as error:
+            logger.warning("Broker unreachable (%s); the sweep will do it.", type(error).__name__)
+
+    transaction.on_commit(send)
+
+
+def resend_at(now: datetime, due_at: datetime) -> datetime:
+    """When to presume that a wake-up sent now was lost.
+
+    The longer work has been due, the likelier that it is queueing behind a slow service, and
+    the less another copy of the message helps.
+    """
+    return now + min(max(now - due_at, FIRST_RESEND), SLOWEST_RESEND)

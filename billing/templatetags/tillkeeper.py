@@ -1,0 +1,40 @@
+"""What pages and emails need, also in a seller's own templates."""
+
+from datetime import datetime
+from email.utils import parseaddr
+
+from babel.dates import format_date
+from django import template
+from django.conf import settings
+from django.utils import timezone
+
+from billing import locales
+from billing.money import Money
+
+register = template.Library()
+
+
+@register.filter
+def money(value: Money) -> str:
+    return value.format(locales.current())
+
+
+@register.filter
+def day(value: datetime) -> str:
+    return str(format_date(timezone.localdate(value), "long", locales.current()))
+
+
+@register.simple_tag
+def get_seller() -> dict[str, str]:
+    return {
+        "name": settings.SELLER_NAME,
+        "support_email": parseaddr(settings.SUPPORT_EMAIL)[1],
+        "color": settings.BRAND_COLOR,
+        "text_on_color": _readable_on(settings.BRAND_COLOR),
+        "mode": settings.MODE,
+    }
+
+
+def _readable_on(color: str) -> str:
+    red, green, blue = bytes.fromhex(color[1:])
+    return "#111827" if 0.299 * red + 0.587 * green + 0.114 * blue > 150 else "#ffffff"

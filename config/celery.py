@@ -1,0 +1,62 @@
+"""The Celery app and beat's schedule."""
+
+import os
+from typing import Any
+
+from celery import Celery, signals
+from django.conf import settings
+from django.db import close_old_connections
+from kombu import Queue
+
+from billing.runtime.wakeups import QUEUES
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
+
+# Task -> seconds between runs
+SCHEDULE = {
+    "steps.sweep": settings.SWEEP_SECONDS,
+    "events.sweep": settings.SWEEP_SECONDS,
+    "alerts.mail": settings.SWEEP_SECONDS * 2,
+    "checkouts.sweep": settings.SWEEP_SECONDS * 4,
+    "github.check_invitations": settings.SWEEP_SECONDS * 12,
+}
+
+app = Celery("tillkeeper")
+app.conf.update(
+    broker_url=settings.REDIS_URL,
+    # A wake-up that cannot be sent at once is dropped, and the sweep makes up for it. Retrying
+    # here would keep a webhook waiting for its answer.
+    task_publish_retry=False,
+    broker_transport_options={"max_retries": 0, "socket_connect_timeout": 1, "socket_timeout": 2},
+    broker_connection_max_retries=None,
+    broker_connection_retry_on_startup=True,
+    task_ignore_result=True,
+    task_default_queue="default",
+    task_queues=[Queue(name, routing_key=name) for name in QUEUES],
+    worker_pool="config.worker_pool:ThreadsPerQueue",
+    worker_concurrency=settings.WORKER_THREADS,
+    # The prefetch limit is shared by all queues, so a stuck queue would use it up.
+    worker_prefetch_multiplier=0,
+    worker_send_task_events=True,
+    beat_scheduler="django_celery_beat.schedulers:DatabaseScheduler",
+    beat_schedule={
+        # A tick that waited out a stopped worker is superseded by the later ones.
+        task: {"task": task, "schedule": every, "options": {"expire_seconds": max(every * 2, 60)}}
+        for task, every in SCHEDULE.items()
+    },
+    timezone="UTC",
+    # Otherwise Celery reconnects to PostgreSQL for every task.
+    CELERY_DB_REUSE_MAX=100_000,
+)
+app.set_default()
+app.autodiscover_tasks(["billing", "fulfilment", "fulfilment.engine", "reconciliation"])
+
+
+@signals.task_prerun.connect
+def drop_broken_connections(**_: Any) -> None:
+    close_old_connections()
+
+
+@signals.setup_logging.connect
+def keep_djangos_logging(**_: Any) -> None:
+    """Celery replaces the logging set-up unless this signal has a receiver."""

@@ -1,0 +1,1 @@
+"""Stories played against a sandbox stack and judged at the simulator."""

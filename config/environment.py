@@ -1,0 +1,136 @@
+"""Every setting, where it comes from, and the rules between them. Needs no Django."""
+
+import difflib
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from config import setting_types as types
+from config.env_file import SettingsError, read_env_file
+
+Mode = Literal["sandbox", "test", "live"]
+
+# Name -> (parser, default). A setting left empty counts as not set.
+SETTINGS: dict[str, tuple[Callable[[str], Any], str]] = {
+    "SECRET_KEY": (types.secret, ""),
+    "LICENSE_KEY_SECRET": (types.secret, ""),
+    "DATABASE_URL": (types.database, ""),
+    "REDIS_URL": (types.url("redis", "rediss"), ""),
+    "PUBLIC_URL": (types.web_address, ""),
+    "ALLOWED_HOSTS": (types.list_of(str), ""),
+    "SELLER_NAME": (str, "Tillkeeper"),
+    "SUPPORT_EMAIL": (types.mailbox, ""),
+    "BRAND_COLOR": (types.matching(r"#[0-9a-fA-F]{6}", "a colour like #0f766e"), "#0f766e"),
+    "TIME_ZONE": (types.time_zone, "UTC"),
+    "STRIPE_SECRET_KEY": (
+        types.matching(r"[sr]k_(test|live)_\w+", "a secret key: sk_test_..., sk_live_... or rk_..."),
+        "",
+    ),
+    "STRIPE_WEBHOOK_SECRET": (
+        types.list_of(types.matching(r"whsec_\S+", "signing secrets that start with whsec_")),
+        "",
+    ),
+    "STRIPE_AUTOMATIC_TAX": (types.boolean, "false"),
+    "STRIPE_TAX_ID_COLLECTION": (types.boolean, "false"),
+    "EMAIL_FROM": (types.mailbox, ""),
+    "RESEND_API_KEY": (types.matching(r"re_\S+", "a Resend key that starts with re_"), ""),
+    "EMAIL_URL": (types.smtp_server, ""),
+    "ADMIN_EMAIL": (types.mailbox, ""),
+    "EMAILS_DISABLED": (types.list_of(lambda name: name.lower().replace("-", "_")), ""),
+    "TEMPLATES_DIR": (types.directory, ""),
+    "LOCALE_DIR": (types.directory, ""),
+    "GITHUB_TOKEN": (types.matching(r"\S+", "a token with no spaces"), ""),
+    "POSTHOG_API_KEY": (types.matching(r"phc_\S+", "a project key that starts with phc_"), ""),
+    "POSTHOG_HOST": (types.web_address, "https://us.i.posthog.com"),
+    "BENEFIT_CLASSES": (types.list_of(str), ""),
+    "OUTBOUND_TIMEOUT_SECONDS": (types.whole_number(1, 30), "10"),
+    "STEP_LEASE_SECONDS": (types.whole_number(3, 600), "30"),
+    "SWEEP_SECONDS": (types.whole_number(1, 60), "5"),
+    "WORKER_THREADS": (types.whole_number(1, 64), "4"),
+    "LOG_LEVEL": (types.log_level, "INFO"),
+    "SIMULATOR_URL": (types.web_address, ""),
+    "SANDBOX_CLOCK_FILE": (Path, ""),
+}
+
+ALWAYS_REQUIRED = (
+    "SECRET_KEY",
+    "LICENSE_KEY_SECRET",
+    "DATABASE_URL",
+    "REDIS_URL",
+    "PUBLIC_URL",
+    "STRIPE_SECRET_KEY",
+    "STRIPE_WEBHOOK_SECRET",
+)
+
+
+def gather() -> dict[str, str]:
+    """The process's environment over `.env`. An empty `ENV_FILE` means that no file is read."""
+    named = os.environ.get("ENV_FILE")
+    path = Path(".env" if named is None else named)
+    if named and not path.is_file():
+        raise SettingsError(f"ENV_FILE names {path}, which is not a file.")
+    from_file = read_env_file(path) if path.is_file() else {}
+    for name in from_file.keys() - SETTINGS.keys():
+        # Other names are let through: a seller's benefit class may read its own.
+        if similar := difflib.get_close_matches(name, SETTINGS, n=1, cutoff=0.9):
+            raise SettingsError(f"{name} in {path} is not a setting. Did you mean {similar[0]}?")
+    merged = from_file | {name: value for name, value in os.environ.items() if value.strip()}
+    return {name: value for name, value in merged.items() if value.strip()}
+
+
+def without_settings(source: Mapping[str, str]) -> dict[str, str]:
+    """An environment in which nothing of the caller's own set-up is in force."""
+    return {name: value for name, value in source.items() if name not in SETTINGS} | {
+        "ENV_FILE": ""
+    }
+
+
+def mode_of(source: Mapping[str, str]) -> Mode:
+    key = source.get("STRIPE_SECRET_KEY", "").strip()
+    if key.startswith(("sk_live_", "rk_live_")):
+        return "live"
+    return "test" if key and not source.get("SIMULATOR_URL") else "sandbox"
+
+
+def parse(source: Mapping[str, str]) -> dict[str, Any]:
+    """Parsed values by name, None where unset. Raises SettingsError with every problem at once."""
+    values: dict[str, Any] = dict.fromkeys(SETTINGS)
+    given = {name: source.get(name, "").strip() for name in SETTINGS}
+    problems = []
+    for name, (parser, default) in SETTINGS.items():
+        if text := given[name] or default:
+            try:
+                values[name] = parser(text)
+            except ValueError as error:
+                problems.append(f"{name} {error}.")
+    problems += [f"{name} is not set." for name in ALWAYS_REQUIRED if not given[name]]
+    problems += _conflicts(given, mode_of(source))
+    if problems:
+        raise SettingsError(*problems)
+    return values
+
+
+def _conflicts(given: Mapping[str, str], mode: Mode) -> list[str]:
+    sends_mail = given["RESEND_API_KEY"] or given["EMAIL_URL"]
+    live = mode == "live"
+    rules = {
+        "RESEND_API_KEY and EMAIL_URL are both set; choose one way to send mail.": (
+            given["RESEND_API_KEY"] and given["EMAIL_URL"]
+        ),
+        "EMAIL_FROM is not set.": (sends_mail or live) and not given["EMAIL_FROM"],
+        "LICENSE_KEY_SECRET must differ from SECRET_KEY, which you may need to rotate.": (
+            given["SECRET_KEY"] and given["SECRET_KEY"] == given["LICENSE_KEY_SECRET"]
+        ),
+        "SANDBOX_CLOCK_FILE is set, but only the sandbox's clock can be moved.": (
+            mode != "sandbox" and given["SANDBOX_CLOCK_FILE"]
+        ),
+        "STRIPE_SECRET_KEY is a live key, which the sandbox (SIMULATOR_URL) refuses.": (
+            live and given["SIMULATOR_URL"]
+        ),
+        "RESEND_API_KEY or EMAIL_URL must be set in live mode.": live and not sends_mail,
+        "PUBLIC_URL must start with https:// in live mode.": (
+            live and given["PUBLIC_URL"].lower().startswith("http://")
+        ),
+    }
+    return [problem for problem, applies in rules.items() if applies]

@@ -1,0 +1,111 @@
+"""Parsers for settings. Each raises ValueError with the rest of a sentence that starts with the
+setting's name, and never repeats the value, which may be a secret."""
+
+import re
+from collections.abc import Callable
+from email.utils import parseaddr
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
+
+import environ
+
+
+def boolean(value: str) -> bool:
+    if value.lower() in {"1", "true", "yes", "on"}:
+        return True
+    if value.lower() in {"0", "false", "no", "off"}:
+        return False
+    raise ValueError("must be true or false")
+
+
+def whole_number(least: int, most: int) -> Callable[[str], int]:
+    def parse(value: str) -> int:
+        if not value.isdecimal() or not least <= int(value) <= most:
+            raise ValueError(f"must be a whole number from {least} to {most}")
+        return int(value)
+
+    return parse
+
+
+def matching(pattern: str, expectation: str) -> Callable[[str], str]:
+    def parse(value: str) -> str:
+        if not re.fullmatch(pattern, value, re.ASCII):
+            raise ValueError(f"must be {expectation}")
+        return value
+
+    return parse
+
+
+def list_of(parse_item: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    return lambda value: [parse_item(item) for item in re.split(r"[,;\s]+", value) if item]
+
+
+def secret(value: str) -> str:
+    if len(value) < 32 or len(set(value)) < 8:
+        raise ValueError("must be 32 or more random characters; `openssl rand -hex 32` makes one")
+    return value
+
+
+def url(*schemes: str) -> Callable[[str], str]:
+    def parse(value: str) -> str:
+        try:
+            parts = urlsplit(value)
+            valid = parts.scheme in schemes and parts.port != 0 and value.count("://") > 0
+        except ValueError:
+            valid = False
+        if not valid:
+            starts = " or ".join(f"{scheme}://" for scheme in schemes)
+            raise ValueError(f"must be a URL that starts with {starts}")
+        return value
+
+    return parse
+
+
+def web_address(value: str) -> str:
+    parts = urlsplit(url("https", "http")(value))
+    if not parts.hostname or parts.path.strip("/") or parts.query or parts.fragment:
+        raise ValueError("must be a scheme and a host with no path, like https://pay.example.com")
+    return f"{parts.scheme}://{parts.netloc.lower()}"
+
+
+def database(value: str) -> dict[str, Any]:
+    config: dict[str, Any] = environ.Env.db_url_config(url("postgres", "postgresql")(value))
+    if not config["NAME"]:
+        raise ValueError("must end in the name of a database")
+    return config
+
+
+def smtp_server(value: str) -> dict[str, Any]:
+    config: dict[str, Any] = environ.Env.email_url_config(
+        url("smtp", "smtp+tls", "smtp+ssl")(value)
+    )
+    if not config["EMAIL_HOST"]:
+        raise ValueError("must name a host")
+    usual_port = 465 if config.get("EMAIL_USE_SSL") else 587 if config.get("EMAIL_USE_TLS") else 25
+    return config | {"EMAIL_PORT": config["EMAIL_PORT"] or usual_port}
+
+
+def mailbox(value: str) -> str:
+    if not re.fullmatch(r"[^@\s,]+@[^@\s,]+", parseaddr(value)[1]):
+        raise ValueError("must be one email address, like ops@example.com or Ops <ops@example.com>")
+    return value
+
+
+def directory(value: str) -> Path:
+    path = Path(value).expanduser().resolve()
+    if not path.is_dir():
+        raise ValueError("must be a directory that exists")
+    return path
+
+
+def time_zone(value: str) -> str:
+    try:
+        return ZoneInfo(value).key
+    except (KeyError, ValueError, OSError):
+        raise ValueError("must be a time zone, like UTC or Europe/Berlin") from None
+
+
+def log_level(value: str) -> str:
+    return matching("DEBUG|INFO|WARNING|ERROR", "DEBUG, INFO, WARNING or ERROR")(value.upper())

@@ -1,0 +1,178 @@
+"""Django's settings, derived from the environment. `docs/settings.md` is the reference."""
+
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from config import admin_theme, environment
+
+_source = environment.gather()
+_env = environment.parse(_source)
+
+BASE_DIR = Path(__file__).resolve().parent.parent
+MODE: str = environment.mode_of(_source)
+_simulator = _env["SIMULATOR_URL"]
+
+# The seller
+
+SELLER_NAME: str = _env["SELLER_NAME"]
+SUPPORT_EMAIL: str = _env["SUPPORT_EMAIL"] or ""
+ADMIN_EMAIL: str = _env["ADMIN_EMAIL"] or ""
+BRAND_COLOR: str = _env["BRAND_COLOR"]
+LICENSE_KEY_SECRET: str = _env["LICENSE_KEY_SECRET"]
+BENEFIT_CLASSES: list[str] = [
+    "fulfilment.benefits.license_key.LicenseKey",
+    "fulfilment.benefits.github.repository.GitHubRepository",
+    "fulfilment.benefits.feature.Feature",
+    "fulfilment.benefits.credits.Credits",
+    *(_env["BENEFIT_CLASSES"] or []),
+]
+
+# Outside services
+
+OUTBOUND_TIMEOUT_SECONDS: int = _env["OUTBOUND_TIMEOUT_SECONDS"]
+SANDBOX_CLOCK_FILE: Path | None = _env["SANDBOX_CLOCK_FILE"]
+
+PAYMENT_PROVIDERS: dict[str, str] = {"stripe": "billing.providers.stripe.adapter.Stripe"}
+STRIPE_API_URL: str = f"{_simulator}/stripe" if _simulator else "https://api.stripe.com"
+STRIPE_SECRET_KEY: str = _env["STRIPE_SECRET_KEY"]
+STRIPE_WEBHOOK_SECRETS: list[str] = _env["STRIPE_WEBHOOK_SECRET"]
+STRIPE_AUTOMATIC_TAX: bool = _env["STRIPE_AUTOMATIC_TAX"]
+STRIPE_TAX_ID_COLLECTION: bool = _env["STRIPE_TAX_ID_COLLECTION"]
+
+GITHUB_API_URL: str = f"{_simulator}/github" if _simulator else "https://api.github.com"
+GITHUB_WEB_URL: str = f"{_simulator}/github.com" if _simulator else "https://github.com"
+GITHUB_TOKEN: str = _env["GITHUB_TOKEN"] or ""
+
+POSTHOG_URL: str = f"{_simulator}/posthog" if _simulator else _env["POSTHOG_HOST"]
+POSTHOG_API_KEY: str = _env["POSTHOG_API_KEY"] or ""
+
+# Mail
+
+DEFAULT_FROM_EMAIL: str = _env["EMAIL_FROM"] or "tillkeeper@localhost"
+EMAILS_DISABLED: list[str] = _env["EMAILS_DISABLED"] or []
+EMAIL_TIMEOUT = OUTBOUND_TIMEOUT_SECONDS
+if _env["RESEND_API_KEY"]:
+    EMAIL_BACKEND = "fulfilment.mail.resend.ResendBackend"
+    ANYMAIL = {
+        "RESEND_API_KEY": _env["RESEND_API_KEY"],
+        "RESEND_API_URL": f"{_simulator}/resend" if _simulator else "https://api.resend.com",
+        "REQUESTS_TIMEOUT": OUTBOUND_TIMEOUT_SECONDS,
+    }
+elif _env["EMAIL_URL"]:
+    globals().update(_env["EMAIL_URL"])
+else:
+    EMAIL_BACKEND = "django.core.mail.backends.console.EmailBackend"
+
+# Background work
+
+REDIS_URL: str = _env["REDIS_URL"]
+STEP_LEASE_SECONDS: int = _env["STEP_LEASE_SECONDS"]
+SWEEP_SECONDS: int = _env["SWEEP_SECONDS"]
+WORKER_THREADS: int = _env["WORKER_THREADS"]
+
+# Web
+
+PUBLIC_URL: str = _env["PUBLIC_URL"]
+SECRET_KEY = _env["SECRET_KEY"]
+ALLOWED_HOSTS = [
+    urlsplit(PUBLIC_URL).hostname,
+    "localhost",
+    "127.0.0.1",
+    *(_env["ALLOWED_HOSTS"] or []),
+]
+CSRF_TRUSTED_ORIGINS = [PUBLIC_URL]
+CSRF_COOKIE_SECURE = SESSION_COOKIE_SECURE = PUBLIC_URL.startswith("https://")
+DATA_UPLOAD_MAX_MEMORY_SIZE = 1024 * 1024
+ROOT_URLCONF = "config.urls"
+LOGIN_REDIRECT_URL = "admin:index"
+
+INSTALLED_APPS = [
+    "unfold",
+    "django.contrib.admin",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.messages",
+    "django.contrib.sessions",
+    "django.contrib.staticfiles",
+    "django_celery_beat",
+    "rest_framework_api_key",
+    "billing",
+    "fulfilment",
+    "reconciliation",
+    "config",
+]
+
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+]
+
+_template_dirs = [*filter(None, [_env["TEMPLATES_DIR"]]), BASE_DIR / "templates"]
+TEMPLATES: list[dict[str, Any]] = [
+    {
+        "NAME": "html",
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": _template_dirs,
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ],
+        },
+    },
+    {
+        "NAME": "text",
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": _template_dirs,
+        "OPTIONS": {"autoescape": False},
+    },
+]
+
+# Served straight from the installed packages, so there is no collectstatic step to forget.
+STATIC_URL = "/static/"
+WHITENOISE_USE_FINDERS = True
+
+DATABASES = {"default": _env["DATABASE_URL"] | {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}}
+DATABASES["default"]["OPTIONS"] = {"connect_timeout": 5, **_env["DATABASE_URL"].get("OPTIONS", {})}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
+    for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
+]
+
+LANGUAGE_CODE = "en"
+LOCALE_PATHS = list(filter(None, [_env["LOCALE_DIR"]]))
+TIME_ZONE = _env["TIME_ZONE"]
+
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": ["billing.api.auth.BearerKeyAuthentication"],
+    "DEFAULT_PERMISSION_CLASSES": ["billing.api.auth.HasApiKey"],
+    "DEFAULT_PARSER_CLASSES": ["billing.api.parsing.BoundedJSONParser"],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "EXCEPTION_HANDLER": "billing.api.errors.error_response",
+    "UNAUTHENTICATED_USER": None,
+}
+
+UNFOLD = admin_theme.unfold_settings(SELLER_NAME, MODE)
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"line": {"format": "%(asctime)s %(levelname)s %(name)s %(message)s"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "line"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    # Only our own loggers follow LOG_LEVEL: the SDKs log whole payloads at DEBUG.
+    "loggers": {
+        name: {"level": _env["LOG_LEVEL"]} for name in ("billing", "fulfilment", "reconciliation")
+    },
+}
