@@ -1,0 +1,34 @@
+"""Ports on the loopback address."""
+
+import random
+import socket
+from collections.abc import Collection
+
+HOST = "127.0.0.1"
+# Below the range that outgoing connections draw from, so none takes a port before it is bound.
+CANDIDATES = range(20_000, 32_000)
+
+
+def is_free(port: int) -> bool:
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError:
+        return False
+    return True
+
+
+def is_listening(port: int) -> bool:
+    try:
+        socket.create_connection((HOST, port), timeout=1).close()
+    except OSError:
+        return False
+    return True
+
+
+def free_port(*, besides: Collection[int] = ()) -> int:
+    shuffled = random.SystemRandom().sample(CANDIDATES, len(CANDIDATES))
+    return next(port for port in shuffled if port not in besides and is_free(port))
+
+
+def local_url(port: int) -> str:
+    return f"http://{HOST}:{port}"

@@ -1,0 +1,74 @@
+"""Starts PostgreSQL, Valkey and the simulator for the whole test run, then loads Django."""
+
+import os
+import secrets
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import django
+import pytest
+
+from config import environment
+from config.stack.child import Child, stop_together
+from config.stack.log import Log
+from config.stack.ports import free_port
+from config.stack.postgres import Postgres
+from config.stack.valkey import Valkey
+from simulator.server import Simulator
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    if config.option.help or config.option.version:
+        return
+    with ExitStack() as services:
+        directory = services.enter_context(tempfile.TemporaryDirectory(prefix="tillkeeper-tests-"))
+        isolated = environment.without_settings(os.environ)
+        os.environ.clear()
+        os.environ.update(isolated | _fixed_settings())
+        os.environ.update(_start_services(Path(directory).resolve(), services))
+        django.setup()
+        # Not `pytest_plugins`, which is imported too early for a module that uses models.
+        config.pluginmanager.import_plugin("tests.fixtures")
+        config.add_cleanup(services.pop_all().close)
+
+
+def _fixed_settings() -> dict[str, str]:
+    return {
+        "DJANGO_SETTINGS_MODULE": "config.settings",
+        "SECRET_KEY": secrets.token_hex(32),
+        "LICENSE_KEY_SECRET": secrets.token_hex(32),
+        "PUBLIC_URL": "http://127.0.0.1:1",
+        "STRIPE_SECRET_KEY": f"sk_test_{secrets.token_hex(12)}",
+        "STRIPE_WEBHOOK_SECRET": f"whsec_{secrets.token_hex(16)}",
+        "RESEND_API_KEY": f"re_{secrets.token_hex(12)}",
+        "EMAIL_FROM": "Tillkeeper <billing@example.com>",
+        "ADMIN_EMAIL": "admin@example.com",
+        "GITHUB_TOKEN": f"ghp_{secrets.token_hex(18)}",
+        "POSTHOG_API_KEY": f"phc_{secrets.token_hex(12)}",
+        "OUTBOUND_TIMEOUT_SECONDS": "2",
+        "no_proxy": "127.0.0.1,localhost",
+    }
+
+
+def _start_services(directory: Path, services: ExitStack) -> dict[str, str]:
+    postgres = Postgres(directory / "postgres", free_port(), secrets.token_hex(16), durable=False)
+    valkey = Valkey(directory / "valkey", free_port(besides=[postgres.port]), secrets.token_hex(16))
+    children = [Child(server.prepare(), Log()) for server in (postgres, valkey)]
+    services.callback(stop_together, children)
+    for child in children:
+        child.start()
+    for child in children:
+        child.wait_until_ready()
+
+    simulator_directory = directory / "simulator"
+    simulator_directory.mkdir()
+    simulator = Simulator(simulator_directory)
+    simulator.start()
+    services.callback(simulator.stop)
+    return {
+        "DATABASE_URL": postgres.url,
+        "REDIS_URL": valkey.url,
+        "SIMULATOR_URL": simulator.url,
+        "SANDBOX_CLOCK_FILE": str(simulator_directory / "clock"),
+    }
