@@ -27,12 +27,17 @@ def read_env_file(path: Path) -> dict[str, str]:
             raise SettingsError(f"{path}, line {number}: expected NAME=value.")
         name, value = assignment.groups()
         quoted = QUOTED.fullmatch(value)
+        if value.startswith(("'", '"')) and value.count(value[0]) == 1:
+            raise SettingsError(f"{path}, line {number}: the value of {name} has no closing quote.")
         values[name.upper()] = quoted[2] if quoted else re.sub(r"(^|\s+)#(\s.*|$)", "", value)
     return values
 
 
 def _decode(path: Path) -> str:
-    raw = path.read_bytes()
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise SettingsError(f"{path} cannot be read: {error.strerror}.") from None
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return raw.decode("utf-16" if wide else "utf-8-sig")

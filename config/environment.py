@@ -24,7 +24,9 @@ SETTINGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "BRAND_COLOR": (types.matching(r"#[0-9a-fA-F]{6}", "a colour like #0f766e"), "#0f766e"),
     "TIME_ZONE": (types.time_zone, "UTC"),
     "STRIPE_SECRET_KEY": (
-        types.matching(r"[sr]k_(test|live)_\w+", "a secret key: sk_test_..., sk_live_... or rk_..."),
+        types.matching(
+            r"[sr]k_(test|live)_\w+", "a secret key: sk_test_..., sk_live_... or rk_..."
+        ),
         "",
     ),
     "STRIPE_WEBHOOK_SECRET": (
@@ -84,6 +86,12 @@ def without_settings(source: Mapping[str, str]) -> dict[str, str]:
     return {name: value for name, value in source.items() if name not in SETTINGS} | {
         "ENV_FILE": ""
     }
+
+
+def adopt(source: Mapping[str, str]) -> None:
+    """Makes it this process's whole environment, which Django's settings will then read."""
+    os.environ.clear()
+    os.environ.update(source)
 
 
 def mode_of(source: Mapping[str, str]) -> Mode:

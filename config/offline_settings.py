@@ -1,10 +1,12 @@
-"""Settings for tools that load the code and reach no service: mypy and makemigrations."""
+"""Settings for tools that load the code and reach no service: mypy, makemigrations, help."""
 
 import os
 import secrets
 
+from config import environment
+
+environment.adopt(environment.without_settings(os.environ))
 os.environ.update(
-    ENV_FILE="",
     SECRET_KEY=secrets.token_hex(32),
     LICENSE_KEY_SECRET=secrets.token_hex(32),
     DATABASE_URL="postgresql://127.0.0.1:1/offline",
@@ -14,4 +16,4 @@ os.environ.update(
     STRIPE_WEBHOOK_SECRET="whsec_offline",
 )
 
-from config.settings import *  # noqa: F403
+from config.settings import *  # noqa: E402, F403

@@ -23,9 +23,7 @@ def pytest_configure(config: pytest.Config) -> None:
         return
     with ExitStack() as services:
         directory = services.enter_context(tempfile.TemporaryDirectory(prefix="tillkeeper-tests-"))
-        isolated = environment.without_settings(os.environ)
-        os.environ.clear()
-        os.environ.update(isolated | _fixed_settings())
+        environment.adopt(environment.without_settings(os.environ) | _fixed_settings())
         os.environ.update(_start_services(Path(directory).resolve(), services))
         django.setup()
         # Not `pytest_plugins`, which is imported too early for a module that uses models.

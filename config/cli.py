@@ -1,0 +1,120 @@
+"""The `tillkeeper` command, which is also `manage.py`.
+
+Imports are late so that `up` and `demo` can make Django's settings before Django reads them.
+"""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from config.env_file import SettingsError
+from config.stack import waiting
+from config.stack.errors import StackError
+
+OWN_COMMANDS = """\
+Tillkeeper's own commands:
+    up [--port N] [--data-dir D]    Start the whole system and keep serving.
+    demo [--json] [story ...]       Play stories on a throwaway sandbox and check each outcome.
+
+Every other command is Django's. Add --data-dir D to run it against the `up` that serves D."""
+
+HELP = {"help", "--help", "-h"}
+INTERRUPTED = 130
+
+
+def main() -> None:
+    try:
+        sys.exit(_run(sys.argv[1:] or ["help"]))
+    except (SettingsError, StackError) as error:
+        sys.exit(str(error))
+
+
+def _run(arguments: list[str]) -> int:
+    match arguments:
+        case ["help", "up" | "demo" as command]:
+            return _run([command, "--help"])
+        case ["up", *options]:
+            return _up(options)
+        case ["demo", *options]:
+            return _demo(options)
+    return _django(arguments)
+
+
+def _up(arguments: list[str]) -> int:
+    parser = _parser("up", "Start the whole system on loopback and keep serving.")
+    parser.add_argument(
+        "--port", type=_port, metavar="N", help="web port (the last one used, or 8000; 0 picks one)"
+    )
+    parser.add_argument(
+        "--data-dir",
+        type=Path,
+        metavar="D",
+        help="where data is kept (.tillkeeper, .tillkeeper-test or .tillkeeper-live, by mode)",
+    )
+    options = parser.parse_args(arguments)
+    try:
+        waiting.interrupt_on_signals()
+        from config.stack.up import serve
+
+        serve(options.data_dir, options.port)
+    except waiting.Interrupted:
+        return 0
+
+
+def _demo(arguments: list[str]) -> int:
+    parser = _parser("demo", "Play stories on a throwaway sandbox and check each outcome.")
+    parser.add_argument("stories", nargs="*", metavar="story", help="which to play (all)")
+    parser.add_argument("--json", action="store_true", help="print only the results, as JSON")
+    options = parser.parse_intermixed_args(arguments)
+    try:
+        waiting.interrupt_on_signals()
+        from config.demo.player import play
+
+        return 0 if play(options.stories, as_json=options.json) else 1
+    except waiting.Interrupted:
+        return INTERRUPTED
+
+
+def _django(arguments: list[str]) -> int:
+    from django.conf import settings
+    from django.core.management import execute_from_command_line
+
+    parser = argparse.ArgumentParser(prog="tillkeeper", add_help=False, allow_abbrev=False)
+    parser.add_argument("--data-dir", type=Path)
+    options, arguments = parser.parse_known_args(arguments)
+    arguments = arguments or ["help"]
+
+    if arguments[0] in {*HELP, "version", "--version"} or "--help" in arguments:
+        os.environ["DJANGO_SETTINGS_MODULE"] = "config.offline_settings"
+    elif os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings") == "config.settings":
+        _join_running_stack(options.data_dir)
+    settings.INSTALLED_APPS  # noqa: B018 - Raises SettingsError before Django can wrap it.
+    if len(arguments) == 1 and arguments[0] in HELP:
+        print(OWN_COMMANDS)
+    execute_from_command_line([sys.argv[0], *arguments])
+    return 0
+
+
+def _join_running_stack(path: Path | None) -> None:
+    from config import environment
+    from config.stack.data_dir import DataDir
+
+    if path:
+        data_dir = DataDir(path)
+    else:
+        given = environment.gather()
+        data_dir = DataDir.default(environment.mode_of(given))
+        if "DATABASE_URL" in given or not data_dir.holds_a_stack():
+            return
+    environment.adopt(environment.without_settings(os.environ) | data_dir.running_settings())
+
+
+def _parser(command: str, description: str) -> argparse.ArgumentParser:
+    return argparse.ArgumentParser(prog=f"tillkeeper {command}", description=description)
+
+
+def _port(text: str) -> int:
+    if not (text.isdecimal() and int(text) <= 65535):
+        raise argparse.ArgumentTypeError("must be a number from 0 to 65535")
+    return int(text)

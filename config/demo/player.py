@@ -1,0 +1,76 @@
+"""`tillkeeper demo`. Modules that use models are imported once the stack has set Django up."""
+
+import inspect
+import json
+import os
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.padding import Padding
+
+from config import environment
+from config.demo.stage import Stage, WrongOutcome
+from config.demo.stories import STORIES
+from config.sandbox.client import SandboxClient
+from config.stack import system
+from config.stack.data_dir import DataDir
+from config.stack.errors import StackError
+
+# Leases and sweeps run on real time, which moving the sandbox's clock cannot skip.
+HURRIED = {"STEP_LEASE_SECONDS": "3", "SWEEP_SECONDS": "1"}
+
+
+def play(names: list[str], *, as_json: bool) -> bool:
+    """Plays the named stories, or all of them, and says whether every one ended well."""
+    if unknown := [name for name in names if name not in STORIES]:
+        raise StackError(f"No story is called {unknown[0]}. There are: {', '.join(STORIES)}.")
+    console = Console(quiet=as_json, highlight=False, markup=False, emoji=False)
+    console.print("Starting a throwaway sandbox…", style="dim")
+    given = environment.without_settings(os.environ) | HURRIED
+    with (
+        tempfile.TemporaryDirectory(prefix="tillkeeper-demo-") as directory,
+        system.running(given, DataDir(Path(directory)), port=0) as stack,
+    ):
+        from config.sandbox.opening import open_shop
+
+        client = SandboxClient(open_shop(stack))
+        results = [
+            _play_one(name, stack, client, console) for name in dict.fromkeys(names or STORIES)
+        ]
+    passed = sum(result["ok"] for result in results)
+    console.print(f"\n{passed} of {len(results)} stories ended as they should.", style="bold")
+    if as_json:
+        print(json.dumps(results, indent=2))
+    return bool(passed == len(results))
+
+
+def _play_one(
+    name: str, stack: system.Stack, client: SandboxClient, console: Console
+) -> dict[str, Any]:
+    from config.sandbox import timelines
+
+    console.print(f"\n{name}", style="bold")
+    console.print(inspect.getdoc(STORIES[name]))
+    stage = Stage(stack, client)
+    problem = None
+    try:
+        STORIES[name](stage)
+    except (WrongOutcome, StackError) as error:
+        problem = str(error)
+    stage.mend_services()
+    stage.set_webhooks("deliver")
+
+    histories = [timelines.moments(checkout.order_id) for checkout in stage.checkouts]
+    for history in histories:
+        console.print()
+        console.print(timelines.as_table(history))
+    if stage.confirmed:
+        checked = "✓ " + "; ".join(dict.fromkeys(stage.confirmed))
+        console.print(Padding(checked, (1, 0, 0, 2), expand=False), style="green")
+    if problem:
+        print(f"✗ {name} failed. {problem}\n{stack.log.tail(count=20)}", file=sys.stderr)
+    moments = [moment for history in histories for moment in timelines.as_json(history)]
+    return {"story": name, "ok": problem is None, "timeline": moments}

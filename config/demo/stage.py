@@ -1,0 +1,82 @@
+"""What a story can do to the sandbox, and what it can see there."""
+
+import signal
+from collections.abc import Callable
+from typing import Any
+
+from config.sandbox.catalog import REPOSITORY
+from config.sandbox.client import Checkout, SandboxClient
+from config.stack.system import Stack
+from config.stack.waiting import wait_for
+
+
+class WrongOutcome(Exception):
+    pass
+
+
+class Stage:
+    """One story's view of the stack. Stories share the stack, so each has buyers of its own."""
+
+    def __init__(self, stack: Stack, client: SandboxClient) -> None:
+        self.client = client
+        self.checkouts: list[Checkout] = []
+        self.confirmed: list[str] = []
+        self._stack = stack
+
+    # Acting
+
+    def open_checkout(self, login: str, price: str = "starter-kit") -> Checkout:
+        self.checkouts.append(self.client.open_checkout(login, price))
+        return self.checkouts[-1]
+
+    def set_webhooks(self, mode: str) -> None:
+        self.client.control("POST", "webhooks", mode=mode)
+
+    def break_service(self, service: str, kind: str, **narrowing: Any) -> None:
+        self.client.control("POST", "faults", service=service, kind=kind, **narrowing)
+
+    def mend_services(self) -> None:
+        self.client.control("DELETE", "faults")
+
+    def move_clock(self, **amount: float) -> None:
+        self.client.control("POST", "clock", **amount)
+
+    def kill(self, process: str) -> None:
+        self._stack.children[process].send(signal.SIGKILL)
+
+    def wait_for(self, what: str, look: Callable[[], object]) -> None:
+        wait_for(what, look)
+
+    def wait_until_delivered(self, checkout: Checkout) -> None:
+        from config.sandbox import timelines
+
+        self.wait_for("delivery", lambda: timelines.is_delivered(checkout.order_id))
+
+    # Looking
+
+    def first_seen_by(self, checkout: Checkout) -> list[str]:
+        from billing.models import Payment
+
+        payments = Payment.objects.filter(order_id=checkout.order_id)
+        return list(payments.values_list("first_seen_by", flat=True))
+
+    def mails(self, checkout: Checkout, step: str) -> list[Any]:
+        key = f"purchase:{checkout.order_id}:{step}"
+        return [m for m in self.client.control("GET", "emails") if m["idempotency_key"] == key]
+
+    def inbox(self, checkout: Checkout) -> list[Any]:
+        return list(self.client.control("GET", "emails", to=checkout.email))
+
+    def invitations(self, checkout: Checkout) -> list[Any]:
+        repository = self.client.control("GET", f"github/repos/{REPOSITORY}")
+        return [i for i in repository["invitations"] if i["login"] == checkout.github_username]
+
+    def calls(self, service: str) -> list[Any]:
+        return list(self.client.control("GET", "calls", service=service))
+
+    # Judging
+
+    def expect(self, claim: str, found: object, wanted: object = True) -> None:
+        if found != wanted:
+            raise WrongOutcome(f"{claim}: expected {wanted!r}, found {found!r}")
+        self.confirmed.append(claim)

@@ -1,0 +1,1 @@
+"""What only the sandbox has: a catalog, a staff login, and a client that shops there."""
