@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 \
 	--custom-compile-command "make requirements" pyproject.toml
+MAKEMIGRATIONS := DJANGO_SETTINGS_MODULE=config.offline_settings $(BIN)/python manage.py makemigrations
 
-.PHONY: run demo test lint requirements migrations
+.PHONY: run demo test lint requirements migrations check-migrations
 
 run: .venv/.installed
 	@exec $(BIN)/python manage.py up $(ARGS)
@@ -25,17 +26,22 @@ requirements: .venv/.installed-dev
 	$(COMPILE) --extra dev --constraint requirements.txt --no-annotate --output-file requirements-dev.txt
 
 migrations: .venv/.installed-dev
-	DJANGO_SETTINGS_MODULE=config.offline_settings $(BIN)/python manage.py makemigrations
+	$(MAKEMIGRATIONS)
 	$(BIN)/ruff format --quiet */migrations
 
-$(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tillkeeper needs Python 3.11 or newer: make PYTHON=python3.11 ...")'
-	$(PYTHON) -m venv .venv
+check-migrations: .venv/.installed-dev
+	$(MAKEMIGRATIONS) --check --dry-run
 
-.venv/.installed: requirements.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --requirement requirements.txt
+# pip is the last thing that venv creates, so an interrupted attempt is made again.
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tillkeeper needs Python 3.11 or newer: make PYTHON=python3.11 ...")'
+	@$(PYTHON) -m venv .venv
+
+.venv/.installed: requirements.txt | $(BIN)/pip
+	@echo 'Installing dependencies into .venv' >&2
+	@$(BIN)/python -m pip install --quiet --requirement requirements.txt
 	@touch $@
 
-.venv/.installed-dev: requirements-dev.txt | $(BIN)/python
+.venv/.installed-dev: requirements-dev.txt | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --requirement requirements-dev.txt
 	@touch $@ .venv/.installed
