@@ -4,6 +4,9 @@ COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 \
 	--custom-compile-command "make requirements" pyproject.toml
 MAKEMIGRATIONS := DJANGO_SETTINGS_MODULE=config.offline_settings $(BIN)/python manage.py makemigrations
 
+# One left over from another project must not be loaded.
+unexport DJANGO_SETTINGS_MODULE
+
 .PHONY: run demo test lint requirements migrations check-migrations
 
 run: .venv/.installed

@@ -1,7 +1,6 @@
 """A Celery pool in which one stuck service cannot take the threads of another."""
 
 from collections import defaultdict
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -17,9 +16,7 @@ class ThreadsPerQueue(TaskPool):
             lambda: ThreadPoolExecutor(max_workers=self.limit)
         )
 
-    def on_apply(
-        self, target: Callable[..., Any], args: tuple[Any, ...], *rest: Any, **options: Any
-    ) -> Any:
+    def on_apply(self, target: Any, args: Any = None, *rest: Any, **options: Any) -> Any:
         _name, _task_id, request, *_ = args
         # Only the consumer's thread calls this, so swapping the executor is safe.
         self.executor = self.executors[request["delivery_info"]["routing_key"]]

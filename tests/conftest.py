@@ -8,6 +8,7 @@ from pathlib import Path
 
 import django
 import pytest
+from django.conf import settings
 
 from config import environment
 from config.stack.child import Child, stop_together
@@ -21,6 +22,8 @@ from simulator.server import Simulator
 def pytest_configure(config: pytest.Config) -> None:
     if config.option.help or config.option.version:
         return
+    if settings.configured:
+        raise pytest.UsageError("Unset DJANGO_SETTINGS_MODULE: the tests make their own settings.")
     with ExitStack() as services:
         directory = services.enter_context(tempfile.TemporaryDirectory(prefix="tillkeeper-tests-"))
         environment.adopt(environment.without_settings(os.environ) | _fixed_settings())

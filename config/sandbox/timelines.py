@@ -12,9 +12,11 @@ from fulfilment import timeline
 from fulfilment.timeline import Moment
 
 STATE_COLORS = {
-    "done": "green",
+    "succeeded": "green",
     "processed": "green",
     "failed": "red",
+    "retrying": "yellow",
+    "waiting": "yellow",
     "skipped": "dim",
     "ignored": "dim",
 }
@@ -49,7 +51,7 @@ def as_table(history: Sequence[Moment]) -> Table:
             f"+{(moment.at - history[0].at).total_seconds():.2f}s",
             moment.kind,
             Text(moment.name),
-            Text(moment.state, STATE_COLORS.get(moment.state, "yellow")),
+            Text(moment.state, STATE_COLORS.get(moment.state, "")),
             Text(moment.detail),
         )
     return table

@@ -1,0 +1,117 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from config import environment
+from config.env_file import SettingsError, read_env_file
+
+ROOT = Path(__file__).resolve().parents[2]
+
+TEST_MODE = {
+    "SECRET_KEY": "0123456789abcdef" * 2,
+    "LICENSE_KEY_SECRET": "fedcba9876543210" * 2,
+    "DATABASE_URL": "postgresql://shop:hunter2@127.0.0.1:1/shop",
+    "REDIS_URL": "redis://127.0.0.1:1",
+    "PUBLIC_URL": "https://pay.example.com",
+    "STRIPE_SECRET_KEY": "sk_test_1",
+    "STRIPE_WEBHOOK_SECRET": "whsec_1",
+}
+LIVE_MODE = TEST_MODE | {
+    "STRIPE_SECRET_KEY": "sk_live_1",
+    "RESEND_API_KEY": "re_1",
+    "EMAIL_FROM": "Shop <billing@example.com>",
+}
+
+
+def problems(source: dict[str, str]) -> list[str]:
+    with pytest.raises(SettingsError) as refusal:
+        environment.parse(source)
+    return [line.strip() for line in str(refusal.value).splitlines()[1:]]
+
+
+@pytest.mark.parametrize("name", TEST_MODE)
+def test_a_missing_setting_is_named(name):
+    assert problems(TEST_MODE | {name: " "}) == [f"{name} is not set."]
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("SECRET_KEY", "changeme"),
+        ("SECRET_KEY", "x" * 64),
+        ("DATABASE_URL", "mysql://shop:hunter2@127.0.0.1/shop"),
+        ("DATABASE_URL", "postgresql://shop:hunter2@127.0.0.1"),
+        ("DATABASE_URL", "postgresql://shop:hun/ter2@127.0.0.1/shop"),
+        ("REDIS_URL", "localhost:6379"),
+        ("PUBLIC_URL", "pay.example.com"),
+        ("PUBLIC_URL", "https://example.com/billing"),
+        ("STRIPE_SECRET_KEY", "pk_test_publishable"),
+        ("STRIPE_WEBHOOK_SECRET", "whsec_1,we_endpoint"),
+        ("STRIPE_AUTOMATIC_TAX", "maybe"),
+        ("ADMIN_EMAIL", "operations"),
+        ("BRAND_COLOR", "red;background:url(x)"),
+        ("TIME_ZONE", "Mars/Olympus"),
+        ("TEMPLATES_DIR", "/no/such/directory"),
+        ("SWEEP_SECONDS", "-5"),
+        ("WORKER_THREADS", "2.5"),
+        ("LOG_LEVEL", "chatty"),
+    ],
+)
+def test_a_wrong_setting_is_named_and_its_value_is_not_shown(name, value):
+    (problem,) = problems(TEST_MODE | {name: value})
+    assert problem.startswith(f"{name} must ")
+    assert value not in problem
+
+
+def test_every_problem_is_reported_at_once():
+    found = problems(TEST_MODE | {"SWEEP_SECONDS": "often", "REDIS_URL": ""})
+    assert [problem.split()[0] for problem in found] == ["SWEEP_SECONDS", "REDIS_URL"]
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"SIMULATOR_URL": "http://127.0.0.1:1"}, "SIMULATOR_URL"),
+        ({"SANDBOX_CLOCK_FILE": "clock"}, "SANDBOX_CLOCK_FILE"),
+        ({"PUBLIC_URL": "http://pay.example.com"}, "PUBLIC_URL"),
+        ({"RESEND_API_KEY": ""}, "RESEND_API_KEY"),
+        ({"EMAIL_FROM": ""}, "EMAIL_FROM"),
+        ({"EMAIL_URL": "smtp://127.0.0.1:1"}, "EMAIL_URL"),
+        ({"LICENSE_KEY_SECRET": LIVE_MODE["SECRET_KEY"]}, "LICENSE_KEY_SECRET"),
+    ],
+)
+def test_live_mode_refuses(change, named):
+    environment.parse(LIVE_MODE)
+    (problem,) = problems(LIVE_MODE | change)
+    assert named in problem
+
+
+@pytest.mark.parametrize(
+    ("source", "mode"),
+    [
+        ({}, "sandbox"),
+        ({"STRIPE_SECRET_KEY": "sk_test_1", "SIMULATOR_URL": "http://127.0.0.1:1"}, "sandbox"),
+        ({"STRIPE_SECRET_KEY": "rk_test_1"}, "test"),
+        ({"STRIPE_SECRET_KEY": " rk_live_1\n"}, "live"),
+    ],
+)
+def test_the_key_selects_the_mode(source, mode):
+    assert environment.mode_of(source) == mode
+
+
+def test_the_example_file_lists_every_setting_with_its_default(tmp_path):
+    example = (ROOT / ".env.example").read_text()
+    assert read_env_file(ROOT / ".env.example") == {}, "a plain copy must run the sandbox"
+    (tmp_path / ".env").write_text(re.sub(r"(?m)^# ([A-Z_]+=)", r"\1", example))
+    shown = read_env_file(tmp_path / ".env")
+    defaults = {name: default for name, (_, default) in environment.SETTINGS.items() if default}
+    assert shown.keys() == environment.SETTINGS.keys()
+    assert {name: shown[name] for name in defaults} == defaults
+
+
+def test_the_reference_lists_every_setting_with_its_default():
+    rows = re.findall(
+        r"(?m)^\| `([A-Z_]+)` \|(?: `(\S+)` \|)?", (ROOT / "docs/settings.md").read_text()
+    )
+    assert dict(rows) == {name: default for name, (_, default) in environment.SETTINGS.items()}
