@@ -39,7 +39,9 @@ def buy(request: HttpRequest, slug: str) -> HttpResponse:
             form.add_error(None, error)
             return _page(request, price, form, status=400)
         except Failure:
-            message = _("We could not open the payment page. Nothing was charged. Please try again.")
+            message = _(
+                "We could not open the payment page. Nothing was charged. Please try again."
+            )
             form.add_error(None, message)
             return _page(request, price, form, status=503)
         response = redirect(order.checkout_url)

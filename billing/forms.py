@@ -40,3 +40,7 @@ class BuyForm(forms.Form):
 
     def clean_provider(self) -> str:
         return self.cleaned_data["provider"] or providers.default_name()
+
+
+class GitHubUsernameForm(forms.Form):
+    github_username = GitHubUsernameField(required=True)

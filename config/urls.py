@@ -12,6 +12,7 @@ def healthz(request: HttpRequest) -> JsonResponse:
 
 
 admin.site.index_title = "Overview"
+admin.site.index_template = "admin/overview.html"
 
 urlpatterns = [
     path("", RedirectView.as_view(pattern_name="admin:index")),

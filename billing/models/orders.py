@@ -95,6 +95,12 @@ class Order(models.Model):
         return self.status == self.Status.PAID
 
     @property
+    def buyer(self) -> Customer:
+        """The customer of a paid order, which always has one."""
+        assert self.customer is not None
+        return self.customer
+
+    @property
     def subtotal(self) -> Money:
         return Money(self.subtotal_amount, self.currency)
 
@@ -109,6 +115,18 @@ class Order(models.Model):
     @property
     def total(self) -> Money:
         return Money(self.total_amount, self.currency)
+
+    @property
+    def tax_is_included(self) -> bool:
+        """True if the tax is part of the price instead of on top of it."""
+        return self.total_amount == self.subtotal_amount - self.discount_amount
+
+    @property
+    def restart_url(self) -> str:
+        """Where a guest can try again. A user of the seller's app must start there, or the new
+        order would not be theirs."""
+        on_sale = self.price.is_active and self.price.product.is_active
+        return self.price.buy_url if on_sale and not self.customer_id else ""
 
     @property
     def page_url(self) -> str:

@@ -52,9 +52,10 @@ class Retry:
         return max(wait, error.after) if isinstance(error, TryLater) and error.after else wait
 
 
-def describe(error: Exception) -> str:
-    """The error as text that PostgreSQL accepts."""
-    text = str(error) if isinstance(error, Failure) else f"{type(error).__name__}: {error}"
+def describe(error: BaseException) -> str:
+    """The error as text that PostgreSQL accepts. One that we did not foresee shows its type."""
+    foreseen = isinstance(error, Failure) or not isinstance(error, Exception)
+    text = str(error) if foreseen else f"{type(error).__name__}: {error}"
     return re.sub("[\0\ud800-\udfff]", "\ufffd", text[:2000])
 
 

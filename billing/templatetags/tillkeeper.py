@@ -32,6 +32,7 @@ def get_seller() -> dict[str, str]:
         "color": settings.BRAND_COLOR,
         "text_on_color": _readable_on(settings.BRAND_COLOR),
         "mode": settings.MODE,
+        "url": settings.PUBLIC_URL,
     }
 
 

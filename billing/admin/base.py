@@ -1,0 +1,115 @@
+"""What the admin's pages have in common."""
+
+import json
+from typing import Any
+
+from django.core.exceptions import PermissionDenied
+from django.db.models import Model, Q, QuerySet
+from django.http import Http404, HttpRequest, HttpResponse
+from django.template.response import TemplateResponse
+from django.urls import reverse
+from django.utils.html import format_html
+from unfold.admin import ModelAdmin, TabularInline
+from unfold.decorators import display
+
+from billing import search
+from billing.models import Order
+
+# Status -> the colour of its label. The rest are grey.
+STATUS_COLORS = {
+    **dict.fromkeys(("paid", "granted", "active", "processed", "accepted", "sent"), "success"),
+    **dict.fromkeys(("succeeded", "completed", "resolved"), "success"),
+    **dict.fromkeys(("received", "ready", "running", "sleeping", "inviting", "invited"), "info"),
+    **dict.fromkeys(("pending", "retrying", "waiting", "lapsed", "unsent"), "warning"),
+    **dict.fromkeys(("failed", "open"), "danger"),
+}
+
+
+class WithStatus:
+    @display(description="Status", label=STATUS_COLORS)
+    def state(self, record: Any) -> str:
+        return str(record.status)
+
+
+class ReadOnly:
+    def has_add_permission(self, request: HttpRequest, obj: object = None) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: object = None) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: object = None) -> bool:
+        return False
+
+
+class RecordAdmin(ReadOnly, ModelAdmin):
+    """A record of what happened. Staff may read it and act on it, but not edit it."""
+
+    # Only makes the search box appear; `matches` does the searching.
+    search_fields = ["pk"]
+    search_help_text = "Email, order, license key or provider id"
+    show_full_result_count = False
+    list_per_page = 50
+
+    def matches(self, term: str, orders: QuerySet[Order]) -> Q:
+        """Which rows a search finds, given the orders that it finds."""
+        return Q(order__in=orders)
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: QuerySet, search_term: str
+    ) -> tuple[QuerySet, bool]:
+        if term := search.clean_term(search_term):
+            queryset = queryset.filter(self.matches(term, search.orders_matching(term)))
+        return queryset, False
+
+    def object_to_act_on(self, request: HttpRequest, object_id: str) -> Any:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        if (found := self.get_object(request, object_id)) is None:
+            raise Http404
+        return found
+
+    def ask_to_confirm(
+        self, request: HttpRequest, record: Model, title: str, explanation: str
+    ) -> HttpResponse:
+        """The page that an action shows on GET. It posts back to the same address."""
+        context = {
+            **self.admin_site.each_context(request),
+            "opts": self.opts,
+            "original": record,
+            "title": title,
+            "explanation": explanation,
+            "back": page_of(record),
+        }
+        return TemplateResponse(request, "admin/confirm_action.html", context)
+
+
+class RecordInline(ReadOnly, TabularInline):
+    extra = 0
+    hide_title = True
+
+    def get_readonly_fields(self, request: HttpRequest, obj: object = None) -> list[str]:
+        return list(self.fields)
+
+
+def actor_of(request: HttpRequest) -> str:
+    return f"staff:{request.user.get_username()}"
+
+
+def page_of(record: Model) -> str:
+    meta = record._meta
+    return reverse(f"admin:{meta.app_label}_{meta.model_name}_change", args=[record.pk])
+
+
+def link(url: str, text: object) -> str:
+    return format_html('<a class="tk-link" href="{}">{}</a>', url, text) if url else "-"
+
+
+def link_to(record: Model | None) -> str:
+    return link(page_of(record), record) if record else "-"
+
+
+def as_json(value: object) -> str:
+    text = json.dumps(value, indent=2, ensure_ascii=False)
+    # JSON can spell a lone surrogate, which no page can hold.
+    return format_html('<pre class="tk-code">{}</pre>', text.encode(errors="replace").decode())

@@ -1,0 +1,66 @@
+import json
+
+from django.contrib import admin, messages
+from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from unfold.decorators import action
+
+from billing import events, search
+from billing.admin.base import RecordAdmin, WithStatus, actor_of, as_json, link_to, page_of
+from billing.models import AuditEntry, Order, Payment, WebhookEvent
+
+
+@admin.register(WebhookEvent)
+class WebhookEventAdmin(WithStatus, RecordAdmin):
+    list_display = ["type", "event_id", "state", "note", "received_at"]
+    list_filter = ["status", "provider"]
+    ordering = ["-pk"]
+    fields = [
+        *list_display,
+        "finished_at",
+        "failures",
+        "due_at",
+        "provider",
+        "object_id",
+        "order",
+        "body",
+    ]
+    actions_detail = ["replay"]
+
+    def matches(self, term: str, orders: QuerySet[Order]) -> Q:
+        payments = Payment.objects.filter(order__in=orders)
+        return (
+            Q(event_id=term)
+            | Q(object_id=term)
+            | Q(type=term)
+            | Q(object_id__in=orders.values("checkout_id"))
+            | Q(object_id__in=payments.values("provider_id"))
+            | Q(object_id__in=payments.exclude(charge_id="").values("charge_id"))
+        )
+
+    def order(self, event: WebhookEvent) -> str:
+        return link_to(_order_of(event))
+
+    def body(self, event: WebhookEvent) -> str:
+        return as_json(json.loads(event.payload))
+
+    @action(description="Replay", icon="replay", permissions=["billing.replay_webhookevent"])
+    def replay(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        event = self.object_to_act_on(request, object_id)
+        if request.method != "POST":
+            explanation = (
+                "The provider is asked again about what this event names. "
+                "Nothing that was already done is done twice."
+            )
+            return self.ask_to_confirm(request, event, "Replay this event", explanation)
+        with transaction.atomic():
+            events.replay(event)
+            AuditEntry.record("event.replayed", actor_of(request), str(event), _order_of(event))
+        messages.success(request, "The event will be processed again.")
+        return redirect(page_of(event))
+
+
+def _order_of(event: WebhookEvent) -> Order | None:
+    return search.orders_matching(event.event_id).first()

@@ -1,0 +1,144 @@
+from django.contrib import admin
+from django.db.models import Q, QuerySet, Sum
+from django.utils.html import format_html_join
+
+from billing import search
+from billing.admin.base import RecordAdmin, RecordInline, WithStatus, as_json, link, link_to
+from billing.models import AuditEntry, Customer, CustomerLink, Grant, License, Order, Payment
+
+
+class OrderInline(WithStatus, RecordInline):
+    model = Order
+    fields = ["order", "product_name", "total", "state", "created_at"]
+    ordering = ["-created_at"]
+
+    def order(self, order: Order) -> str:
+        return link_to(order)
+
+
+class GrantInline(WithStatus, RecordInline):
+    model = Grant
+    fields = ["benefit", "state", "granted_at"]
+    verbose_name_plural = "benefits"
+
+    def benefit(self, grant: Grant) -> str:
+        return str(grant)
+
+
+class PaymentInline(RecordInline):
+    model = Payment
+    fields = ["payment", "money", "first_seen_by", "paid_at"]
+
+    def payment(self, payment: Payment) -> str:
+        return link_to(payment)
+
+
+@admin.register(Customer)
+class CustomerAdmin(RecordAdmin):
+    list_display = ["email", "name", "external_id", "organization", "created_at"]
+    ordering = ["-created_at"]
+    fields = [
+        "email",
+        "name",
+        "external_id",
+        "organization",
+        "github_username",
+        "locale",
+        "credits",
+        "provider_ids",
+        "id",
+        "created_at",
+    ]
+    inlines = [OrderInline, GrantInline]
+
+    def matches(self, term: str, orders: QuerySet[Order]) -> Q:
+        return (
+            Q(email__contains=term.lower())
+            | Q(name__icontains=term)
+            | Q(external_id=term)
+            | Q(organization__iexact=term)
+            | Q(pk__in=CustomerLink.objects.filter(provider_id=term).values("customer"))
+            | Q(pk__in=orders.values("customer"))
+            | search.id_starts_with(term)
+        )
+
+    def credits(self, customer: Customer) -> int:
+        return customer.credit_entries.aggregate(balance=Sum("amount"))["balance"] or 0
+
+    def provider_ids(self, customer: Customer) -> str:
+        links = customer.links.values_list("provider", "provider_id")
+        return format_html_join("", "<div>{}: {}</div>", links) or "-"
+
+
+@admin.register(Order)
+class OrderAdmin(WithStatus, RecordAdmin):
+    list_display = ["number", "email", "product_name", "total", "state", "created_at"]
+    list_filter = ["status", "provider"]
+    ordering = ["-created_at"]
+    inlines = [PaymentInline, GrantInline]
+    change_form_outer_after_template = "admin/order_timeline.html"
+    fieldsets = [
+        (None, {"fields": ["state", "price", "quantity", "amounts", "license_key", "links"]}),
+        (
+            "Buyer",
+            {"fields": ["customer", "email", "name", "github_username", "locale", "billing"]},
+        ),
+        (
+            "References",
+            {"fields": ["id", "provider", "checkout_id", "seller_metadata", "created_at"]},
+        ),
+    ]
+
+    def matches(self, term: str, orders: QuerySet[Order]) -> Q:
+        return Q(pk__in=orders)
+
+    def amounts(self, order: Order) -> str:
+        return f"{order.total} (discount {order.discount}, tax {order.tax})"
+
+    def license_key(self, order: Order) -> str:
+        return link_to(getattr(order, "license", None))
+
+    def links(self, order: Order) -> str:
+        pages = {"The buyer's page": order.page_url, "Invoice": order.invoice_url}
+        links = [[link(url, name)] for name, url in pages.items() if url]
+        return format_html_join(" · ", "{}", links)
+
+    def billing(self, order: Order) -> str:
+        tax_ids = [tax_id.get("value") or "" for tax_id in order.tax_ids]
+        return ", ".join([*order.billing_address.values(), *tax_ids]) or "-"
+
+    @admin.display(description="Metadata")
+    def seller_metadata(self, order: Order) -> str:
+        return as_json(order.metadata) if order.metadata else "-"
+
+
+@admin.register(Payment)
+class PaymentAdmin(RecordAdmin):
+    list_display = ["provider_id", "customer", "money", "first_seen_by", "paid_at"]
+    list_select_related = ["customer"]
+    list_filter = ["provider", "first_seen_by"]
+    ordering = ["-paid_at"]
+    fields = [*list_display, "order", "provider", "charge_id", "receipt"]
+
+    def receipt(self, payment: Payment) -> str:
+        return link(payment.receipt_url, "At the provider")
+
+
+@admin.register(License)
+class LicenseAdmin(WithStatus, RecordAdmin):
+    list_display = ["key", "customer", "product", "seats", "state", "created_at"]
+    list_select_related = ["customer", "product"]
+    list_filter = ["status", "product"]
+    ordering = ["-created_at"]
+    fields = [*list_display, "order"]
+
+
+@admin.register(AuditEntry)
+class AuditEntryAdmin(RecordAdmin):
+    list_display = ["at", "action", "actor", "summary", "order"]
+    list_select_related = ["order"]
+    ordering = ["-pk"]
+    fields = [*list_display, "customer"]
+
+    def matches(self, term: str, orders: QuerySet[Order]) -> Q:
+        return Q(order__in=orders) | Q(action=term.lower()) | Q(actor__iendswith=term)

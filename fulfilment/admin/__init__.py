@@ -1,0 +1,3 @@
+from fulfilment.admin import alerts, deliveries, runs
+
+__all__ = ["alerts", "deliveries", "runs"]

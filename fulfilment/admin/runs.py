@@ -1,0 +1,72 @@
+from django.contrib import admin, messages
+from django.db import transaction
+from django.db.models import Q, QuerySet, TextField, Value
+from django.db.models.functions import Cast, Concat
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import URLPattern, path
+from unfold.decorators import action
+
+from billing.admin.base import RecordAdmin, WithStatus, actor_of, link_to, page_of
+from billing.models import AuditEntry, Order
+from fulfilment.engine import runs
+from fulfilment.models import Run
+
+
+@admin.register(Run)
+class RunAdmin(WithStatus, RecordAdmin):
+    list_display = ["__str__", "state", "subject", "created_at", "finished_at"]
+    list_filter = ["status"]
+    ordering = ["-pk"]
+    fields = ["state", "order", "subject", "created_at", "finished_at"]
+    change_form_outer_after_template = "admin/run_timeline.html"
+    actions_detail = ["cancel"]
+
+    def matches(self, term: str, orders: QuerySet[Order]) -> Q:
+        topics = orders.values(name_of_topic=Concat(Value("order:"), Cast("id", TextField())))
+        return Q(topic__in=topics) | Q(workflow=term.lower()) | Q(subject=term)
+
+    def order(self, run: Run) -> str:
+        return link_to(_order_of(run))
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view(self.retry)
+        retry = path("<int:object_id>/retry/<str:step_name>/", view, name="fulfilment_run_retry")
+        return [retry, *super().get_urls()]
+
+    @action(permissions=["fulfilment.retry_run"])
+    def retry(self, request: HttpRequest, object_id: str, step_name: str) -> HttpResponse:
+        run = self.object_to_act_on(request, object_id)
+        if request.method != "POST":
+            explanation = f"{step_name} is tried now. Steps that have succeeded do not run again."
+            return self.ask_to_confirm(request, run, "Retry this step", explanation)
+        with transaction.atomic():
+            if runs.retry(run, step_name):
+                summary = f"{step_name} of {run}"
+                AuditEntry.record("step.retried", actor_of(request), summary, _order_of(run))
+                messages.success(request, f"{step_name} will run again.")
+            else:
+                messages.warning(request, f"{step_name} is no longer in a state to be retried.")
+        return redirect(page_of(run))
+
+    @action(description="Cancel run", permissions=["fulfilment.cancel_run"])
+    def cancel(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        run = self.object_to_act_on(request, object_id)
+        if request.method != "POST":
+            explanation = (
+                "Its unfinished steps will not run, so the buyer may not get what they paid for. "
+                "Finished steps are not undone, and no money moves."
+            )
+            return self.ask_to_confirm(request, run, "Cancel this run", explanation)
+        with transaction.atomic():
+            if runs.cancel(run, f"Cancelled by {request.user.get_username()}."):
+                AuditEntry.record("run.cancelled", actor_of(request), str(run), _order_of(run))
+                messages.success(request, "The run is cancelled.")
+            else:
+                messages.warning(request, "The run had already finished.")
+        return redirect(page_of(run))
+
+
+def _order_of(run: Run) -> Order | None:
+    kind, _, order_id = run.topic.partition(":")
+    return Order.objects.filter(id=order_id).first() if kind == "order" else None

@@ -1,0 +1,35 @@
+"""Events for PostHog."""
+
+import uuid
+from datetime import datetime
+
+from django.conf import settings
+
+from billing.models import Customer
+from billing.runtime import http
+from billing.runtime.failures import http_failure
+from fulfilment.engine.outcomes import Skip
+
+
+def track(
+    event: str, customer: Customer, properties: dict[str, object], *, key: str, at: datetime
+) -> dict[str, str]:
+    """PostHog merges repeats only if the id and the time both match, so `key` and `at` must be
+    the same on every attempt."""
+    if not settings.POSTHOG_API_KEY:
+        raise Skip("POSTHOG_API_KEY is not set.")
+    event_id = str(uuid.uuid5(uuid.NAMESPACE_URL, f"tillkeeper:{key}"))
+    body = {
+        "api_key": settings.POSTHOG_API_KEY,
+        "uuid": event_id,
+        "event": event,
+        # The seller's own id joins these events to those that their app sends.
+        "distinct_id": customer.external_id or str(customer.pk),
+        "timestamp": at.isoformat(),
+        # The request comes from our server, whose location says nothing about the buyer.
+        "properties": {**properties, "$lib": "tillkeeper", "$geoip_disable": True},
+    }
+    response = http.request("PostHog", "POST", f"{settings.POSTHOG_URL}/i/v0/e/", json=body)
+    if not response.ok:
+        raise http_failure("PostHog", response.status_code, response.headers, "")
+    return {"event": event, "uuid": event_id}

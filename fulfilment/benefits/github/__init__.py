@@ -1,0 +1,1 @@
+"""Access to a private repository, as an outside collaborator."""

@@ -1,0 +1,67 @@
+"""Brings one account's access to a repository to "invited or in", from wherever it stands."""
+
+from datetime import timedelta
+
+from billing.runtime import clock
+from billing.runtime.locks import exclusive
+from fulfilment.benefits.github import api
+from fulfilment.engine.outcomes import Sleep
+from fulfilment.models import RepositoryAccess
+
+Status = RepositoryAccess.Status
+
+INVITATIONS_A_DAY = 50
+FIRST_CHECK_AFTER = timedelta(minutes=5)
+LIMIT_RETRY_AFTER = timedelta(hours=1)
+
+
+def lock_name(repository: str) -> str:
+    return f"the repository {repository}"
+
+
+def ensure(repository: str, account: api.Account) -> RepositoryAccess:
+    """Safe to repeat: a live invitation is kept, and a collaborator is left as they are."""
+    read_only = api.belongs_to_organization(repository)
+    with exclusive(lock_name(repository), patience=30):
+        # Invitations first: one that is accepted between the two calls then shows in the second.
+        theirs = [each for each in api.invitations(repository) if each.invitee_id == account.id]
+        live = next((each for each in theirs if each.is_live), None)
+        is_in = api.is_collaborator(repository, account.login)
+        # Saved before inviting, or a retry would take our own invitation for earlier access.
+        access, _ = RepositoryAccess.objects.get_or_create(
+            repository=repository,
+            user_id=account.id,
+            defaults={"login": account.login, "had_access_before": is_in or live is not None},
+        )
+        access.login = account.login
+        # Inviting a collaborator again would lower their permission to ours.
+        if not is_in and live is None:
+            for dead in theirs:
+                api.delete_invitation(repository, dead.id)
+            access.had_access_before = False
+            access.save()
+            live = _invite(repository, account.login, read_only)
+        if is_in or live is None:
+            access.status, access.next_check_at = Status.ACCEPTED, None
+        elif live.id != access.invitation_id or access.status != Status.INVITED:
+            access.status, access.invitation_id = Status.INVITED, live.id
+            access.invited_at = clock.now()
+            access.next_check_at = clock.now() + FIRST_CHECK_AFTER
+        access.save()
+        return access
+
+
+def _invite(repository: str, login: str, read_only: bool) -> api.Invitation | None:
+    now = clock.now()
+    today = RepositoryAccess.objects.filter(
+        repository=repository, invited_at__gt=now - timedelta(days=1)
+    )
+    sent_at = list(today.order_by("-invited_at").values_list("invited_at", flat=True))
+    reason = f"GitHub allows {INVITATIONS_A_DAY} invitations a day to {repository}."
+    # Our own count does not depend on GitHub's wording, and says when there will be room.
+    if len(sent_at) >= INVITATIONS_A_DAY and (oldest := sent_at[INVITATIONS_A_DAY - 1]):
+        raise Sleep(reason, until=oldest + timedelta(days=1))
+    try:
+        return api.invite(repository, login, read_only=read_only)
+    except api.InvitationLimitReached:
+        raise Sleep(reason, until=now + LIMIT_RETRY_AFTER) from None

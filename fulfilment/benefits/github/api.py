@@ -1,0 +1,126 @@
+"""The calls that we make to GitHub's REST API."""
+
+import re
+import time
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+from urllib.parse import quote
+
+import requests
+from django.conf import settings
+
+from billing.runtime import http
+from billing.runtime.failures import StaffMustAct, TryLater, http_failure, retry_after
+
+PAGE_SIZE = 100
+# GitHub reports its daily limit only in words, under the status that it uses for bad input.
+INVITATION_LIMIT = re.compile(r"(limit|exceed|too many).*invit|invit.*(limit|exceed)", re.I | re.S)
+
+
+class InvitationLimitReached(TryLater):
+    pass
+
+
+@dataclass(frozen=True)
+class Account:
+    id: int
+    login: str
+    is_person: bool
+
+
+@dataclass(frozen=True)
+class Invitation:
+    id: int
+    invitee_id: int | None
+    is_live: bool
+
+
+def account_named(login: str) -> Account | None:
+    return _account(f"/users/{quote(login, safe='')}")
+
+
+def account_with_id(user_id: int) -> Account | None:
+    return _account(f"/user/{user_id}")
+
+
+def belongs_to_organization(repository: str) -> bool:
+    response = _call("GET", f"/repos/{repository}", 404)
+    if response.status_code == 404:
+        raise StaffMustAct(f"GitHub has no repository {repository} that GITHUB_TOKEN can see.")
+    return bool(response.json()["owner"]["type"] == "Organization")
+
+
+def is_collaborator(repository: str, login: str) -> bool:
+    return _call("GET", f"/repos/{repository}/collaborators/{login}", 404).status_code == 204
+
+
+def invitations(repository: str) -> list[Invitation]:
+    found: list[Invitation] = []
+    while True:
+        query = {"per_page": PAGE_SIZE, "page": len(found) // PAGE_SIZE + 1}
+        page = _call("GET", f"/repos/{repository}/invitations", params=query).json()
+        found += map(_invitation, page)
+        if len(page) < PAGE_SIZE:
+            return found
+
+
+def invite(repository: str, login: str, *, read_only: bool) -> Invitation | None:
+    """None if GitHub let them in at once, as it does a member of the organization."""
+    # Without a permission, GitHub gives write access.
+    body = {"permission": "pull"} if read_only else {}
+    response = _call("PUT", f"/repos/{repository}/collaborators/{login}", json=body)
+    return _invitation(response.json()) if response.status_code == 201 else None
+
+
+def delete_invitation(repository: str, invitation_id: int) -> None:
+    _call("DELETE", f"/repos/{repository}/invitations/{invitation_id}", 404)
+
+
+def _account(path: str) -> Account | None:
+    response = _call("GET", path, 404)
+    if response.status_code == 404:
+        return None
+    user = response.json()
+    return Account(user["id"], user["login"], is_person=user["type"] == "User")
+
+
+def _invitation(data: dict[str, Any]) -> Invitation:
+    return Invitation(data["id"], (data["invitee"] or {}).get("id"), not data.get("expired"))
+
+
+def _call(method: str, path: str, *expected_errors: int, **options: Any) -> requests.Response:
+    if not settings.GITHUB_TOKEN:
+        raise StaffMustAct("GITHUB_TOKEN is not set.")
+    headers = {
+        "Authorization": f"Bearer {settings.GITHUB_TOKEN}",
+        "Accept": "application/vnd.github+json",
+        "X-GitHub-Api-Version": "2022-11-28",
+        "User-Agent": "Tillkeeper",
+    }
+    url = settings.GITHUB_API_URL + path
+    response = http.request("GitHub", method, url, headers=headers, **options)
+    status = response.status_code
+    if response.ok or status in expected_errors:
+        return response
+    if method == "PUT" and status in {403, 422, 429} and INVITATION_LIMIT.search(response.text):
+        raise InvitationLimitReached("GitHub's daily limit of invitations is used up.")
+    if (wait := _rate_limit_wait(response)) is not None:
+        raise TryLater("GitHub's rate limit is used up.", after=wait)
+    if status == 401:
+        raise StaffMustAct("GitHub does not accept GITHUB_TOKEN.")
+    raise http_failure("GitHub", status, response.headers, http.error_message(response))
+
+
+def _rate_limit_wait(response: requests.Response) -> timedelta | None:
+    """GitHub answers a rate limit with 403 or 429, and a lack of rights with 403 too."""
+    if response.status_code not in {403, 429}:
+        return None
+    if (asked := retry_after(response.headers)) is not None:
+        return asked
+    reset = response.headers.get("X-RateLimit-Reset", "")
+    if response.headers.get("X-RateLimit-Remaining") == "0" and reset.isdecimal():
+        return timedelta(seconds=min(max(int(reset) - time.time(), 1), 3600))
+    if response.status_code == 429 or "rate limit" in response.text.lower():
+        return timedelta(minutes=1)
+    return None

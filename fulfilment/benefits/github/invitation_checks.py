@@ -1,0 +1,55 @@
+"""Learns whether invitations were accepted or lapsed. GitHub does not tell us by itself."""
+
+import logging
+from datetime import timedelta
+
+from celery import signature
+from django.db import transaction
+
+from billing.runtime import clock
+from billing.runtime.failures import Failure
+from billing.runtime.locks import exclusive
+from billing.runtime.wakeups import wake
+from fulfilment.benefits.github import api
+from fulfilment.benefits.github.access import lock_name
+from fulfilment.models import RepositoryAccess
+
+logger = logging.getLogger(__name__)
+
+Status = RepositoryAccess.Status
+CHECK_EVERY = timedelta(minutes=30)
+
+
+@transaction.atomic
+def sweep() -> int:
+    now = clock.now()
+    due = RepositoryAccess.objects.filter(next_check_at__lte=now)
+    repositories = set(due.values_list("repository", flat=True))
+    # One list call answers for all of a repository's invitations.
+    RepositoryAccess.objects.filter(repository__in=repositories, status=Status.INVITED).update(
+        next_check_at=now + CHECK_EVERY
+    )
+    for repository in repositories:
+        wake(signature("github.check_repository", args=(repository,), queue="benefits"))
+    return len(repositories)
+
+
+def check_repository(repository: str) -> None:
+    try:
+        with exclusive(lock_name(repository)):
+            _check(repository)
+    except Failure as error:
+        logger.warning("Could not check the invitations to %s: %s", repository, error)
+
+
+def _check(repository: str) -> None:
+    still_invited = {each.invitee_id for each in api.invitations(repository) if each.is_live}
+    for access in RepositoryAccess.objects.filter(repository=repository, status=Status.INVITED):
+        if access.user_id in still_invited:
+            continue
+        account = api.account_with_id(access.user_id)
+        is_in = account is not None and api.is_collaborator(repository, account.login)
+        access.login = account.login if account else access.login
+        access.status = Status.ACCEPTED if is_in else Status.LAPSED
+        access.next_check_at = None
+        access.save()

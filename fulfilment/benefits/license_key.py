@@ -1,0 +1,32 @@
+from django.core.exceptions import ValidationError
+from django.utils.translation import gettext as _
+
+from billing import keys
+from billing.benefit_types import BenefitType
+from billing.models import Grant, License
+
+
+class LicenseKey(BenefitType):
+    kind = "license_key"
+    label = "License key"
+    local = True
+
+    def clean(self, value: str) -> str:
+        if value.strip():
+            raise ValidationError("A license key takes no value: leave this empty.")
+        return ""
+
+    def describe(self, value: str) -> str:
+        return _("A license key")
+
+    def grant(self, grant: Grant) -> None:
+        order = grant.order
+        License.objects.get_or_create(
+            order=order,
+            defaults={
+                "customer": grant.customer,
+                "product_id": order.price.product_id,
+                "key": keys.license_key(order.id),
+                "seats": order.quantity,
+            },
+        )

@@ -1,0 +1,139 @@
+"""A worker's side: claim a step, call it with no transaction open, record what came of it."""
+
+import json
+import logging
+import re
+import time
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from django.core.serializers.json import DjangoJSONEncoder
+
+from billing.runtime.failures import CustomerMustAct, Failure, Retry, StaffMustAct, describe
+from fulfilment.engine import board as boards
+from fulfilment.engine import leases
+from fulfilment.engine.board import Board
+from fulfilment.engine.models import Step
+from fulfilment.engine.outcomes import Interruption, Skip, Sleep, Wait
+from fulfilment.engine.workflow import StepContext, definition_of, registry
+
+logger = logging.getLogger(__name__)
+
+Status = Step.Status
+ERRORS_KEPT = 30
+
+
+@dataclass(frozen=True)
+class Outcome:
+    output: Any = None
+    raised: Exception | Interruption | None = None
+    duration: timedelta | None = None
+
+
+def run_link(run_id: int, names: list[str], then: str) -> bool:
+    """Runs the steps in turn while each is due. True if `then`, in the next link, is ready."""
+    with boards.opened(run_id) as board:
+        claimed = _claim(board, names[0])
+    upcoming = names[1:]
+    while claimed:
+        with leases.holding(claimed):
+            outcome = _call(claimed)
+            # Recording one step and claiming the next share a commit.
+            with boards.opened(run_id) as board:
+                step = board.steps[claimed.name]
+                # A result that comes after the lease ran out is still good, unless another
+                # attempt has begun.
+                if step.attempts != claimed.attempts or step.status not in {
+                    Status.RUNNING,
+                    Status.RETRYING,
+                }:
+                    return False
+                record(board, step, outcome)
+                board.settle()
+                if not upcoming:
+                    board.carried = then
+                    return then in board.steps and board.steps[then].status == Status.READY
+                claimed = _claim(board, upcoming.pop(0))
+    return False
+
+
+def record(board: Board, step: Step, outcome: Outcome) -> None:
+    step.duration = outcome.duration
+    raised = outcome.raised
+    reason = describe(raised) if raised else ""
+    failures = step.failures_in_a_row + 1
+    step.failures_in_a_row = 0
+    if isinstance(raised, Exception):
+        error = {"attempt": step.attempts, "at": board.now.isoformat(), "message": reason}
+        step.errors = [*step.errors, error][-ERRORS_KEPT:]
+
+    if raised is None:
+        step.output = outcome.output
+        board.move(step, Status.SUCCEEDED)
+    elif isinstance(raised, Skip):
+        board.move(step, Status.SKIPPED, reason)
+    elif step.cancel_reason:
+        board.move(step, Status.CANCELLED, step.cancel_reason)
+    elif board.run.workflow in registry and not definition_of(board.run.workflow, step.name):
+        board.move(step, Status.DROPPED, "The workflow no longer has this step.")
+    elif isinstance(raised, Sleep):
+        board.move(step, Status.SLEEPING, reason, due_at=raised.until)
+    elif isinstance(raised, Wait | CustomerMustAct):
+        board.move(step, Status.READY if step.resume_requested else Status.WAITING, reason)
+    else:
+        assert isinstance(raised, Exception)
+        step.failures_in_a_row = failures
+        definition = definition_of(board.run.workflow, step.name)
+        wait = (definition.retry if definition else Retry()).wait_after(failures, raised)
+        if wait is None:
+            board.move(step, Status.FAILED, reason)
+        else:
+            board.move(step, Status.RETRYING, reason, due_at=board.now + wait)
+
+
+def _claim(board: Board, name: str) -> Step | None:
+    step = board.steps.get(name)
+    if step is None or step.status not in Step.DUE or (step.due_at or board.now) > board.now:
+        return None
+    board.move(step, Status.RUNNING)
+    step.attempts += 1
+    step.started_at = step.started_at or board.now
+    step.leased_until = leases.new_expiry()
+    step.resume_requested = False
+    step.input = board.run.input | {need.name: need.output for need in board.needs_of(step)}
+    return step
+
+
+def _call(step: Step) -> Outcome:
+    run = step.run
+    context = StepContext(
+        subject=run.subject,
+        input=step.input or {},
+        key=f"{run.workflow}:{run.subject}:{step.name}",
+        run_started_at=run.created_at,
+        answer=step.answer,
+    )
+    started = time.monotonic()
+    output, raised = None, None
+    try:
+        definition = definition_of(run.workflow, step.name)
+        if definition is None:
+            raise StaffMustAct(f"This worker has no workflow named {run.workflow}.")
+        output = _storable(definition.function(context))
+    except (Exception, Interruption) as error:
+        raised = error
+        if isinstance(error, Exception):
+            unexpected = not isinstance(error, Failure)
+            logger.warning("%s of %s: %s", step, run, type(error).__name__, exc_info=unexpected)
+    return Outcome(output, raised, timedelta(seconds=time.monotonic() - started))
+
+
+def _storable(output: object) -> Any:
+    try:
+        text = json.dumps(output, cls=DjangoJSONEncoder, allow_nan=False, ensure_ascii=False)
+        if re.search(r"(?<!\\)(?:\\\\)*\\u0000|[\ud800-\udfff]", text):
+            raise ValueError("it holds a character that PostgreSQL cannot store")
+    except (TypeError, ValueError) as error:
+        raise StaffMustAct(f"The step's output cannot be recorded: {error}.") from None
+    return json.loads(text)

@@ -1,0 +1,9 @@
+"""Each is sent with `step`, inside the transaction that records the change."""
+
+from django.dispatch import Signal
+
+step_gave_up = Signal()
+"""Its retries ran out, or it failed in a way that only staff can mend."""
+
+step_no_longer_failed = Signal()
+"""A step that had given up was retried, cancelled or dropped."""

@@ -1,0 +1,65 @@
+"""Finds what Redis does not know about: due steps, dead workers and runs from older code."""
+
+from collections import defaultdict
+
+from django.db import transaction
+from django.db.models import Q
+from django.db.models.functions import Now
+
+from billing.runtime import clock
+from billing.runtime.failures import TryLater
+from billing.runtime.wakeups import SWEEP_BATCH, resend_at
+from fulfilment.engine import board as boards
+from fulfilment.engine import chains
+from fulfilment.engine.execution import Outcome, record
+from fulfilment.engine.models import Run, Step
+from fulfilment.engine.workflow import registry
+
+
+def sweep() -> int:
+    """Returns how many steps and runs it acted on."""
+    return _end_lapsed_leases() + _wake_due_steps() + _align_older_runs()
+
+
+def _end_lapsed_leases() -> int:
+    lapsed = Step.objects.filter(status=Step.Status.RUNNING, leased_until__lt=Now())
+    found = list(lapsed.order_by("leased_until").values_list("run_id", "name")[:SWEEP_BATCH])
+    for run_id, name in found:
+        with boards.opened(run_id) as board:
+            if lapsed.filter(run_id=run_id, name=name).exists():
+                # A failure like any other, so that a step which kills its worker gives up in time.
+                crash = TryLater("The worker stopped before it recorded a result.")
+                record(board, board.steps[name], Outcome(raised=crash))
+    return len(found)
+
+
+@transaction.atomic
+def _wake_due_steps() -> int:
+    now = clock.now()
+    due = list(
+        Step.objects.select_for_update(skip_locked=True, no_key=True, of=["self"])
+        .filter(wake_at__lte=now)
+        .select_related("run")
+        .order_by("wake_at")[:SWEEP_BATCH]
+    )
+    blocked = defaultdict(list)
+    for step in Step.objects.filter(run__in={s.run_id for s in due}, status=Step.Status.BLOCKED):
+        blocked[step.run_id].append(step)
+    for step in due:
+        step.wake_at = resend_at(now, step.due_at or now)
+        chains.send(step.run, step, blocked[step.run_id])
+    Step.objects.bulk_update(due, ["wake_at"])
+    return len(due)
+
+
+def _align_older_runs() -> int:
+    # Two ranges, because the index cannot answer "not equal" without reading every sleeping run.
+    older = Q(pk__in=[])
+    for name, workflow in registry.items():
+        older |= Q(workflow=name, shape__lt=workflow.shape)
+        older |= Q(workflow=name, shape__gt=workflow.shape)
+    found = Run.objects.filter(older, finished_at=None).values_list("pk", flat=True)[:SWEEP_BATCH]
+    for run_id in found:
+        with boards.opened(run_id):
+            pass  # Opening a run aligns it.
+    return len(found)

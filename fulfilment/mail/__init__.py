@@ -1,0 +1,1 @@
+"""Mail, through Django's mail API, sent once for each key."""

@@ -1,0 +1,39 @@
+"""Fills in `emails/<name>/`: `subject.txt`, `body.txt` and `body.html`."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from django.conf import settings
+from django.template import TemplateDoesNotExist, TemplateSyntaxError
+from django.template.loader import render_to_string
+
+from billing import locales
+from billing.cleaning import one_line
+from billing.runtime.failures import StaffMustAct
+
+
+@dataclass(frozen=True)
+class Content:
+    subject: str
+    text: str
+    html: str
+
+
+def template_names() -> list[str]:
+    folder = settings.BASE_DIR / "templates" / "emails"
+    return sorted(subject.parent.name for subject in folder.glob("*/subject.txt"))
+
+
+def render(name: str, context: dict[str, Any], locale: str = "") -> Content:
+    try:
+        with locales.speaking(locale):
+            subject = one_line(
+                render_to_string(f"emails/{name}/subject.txt", context, using="text")
+            )
+            context = {**context, "subject": subject}
+            text = render_to_string(f"emails/{name}/body.txt", context, using="text")
+            html = render_to_string(f"emails/{name}/body.html", context, using="html")
+    except (TemplateDoesNotExist, TemplateSyntaxError) as error:
+        raise StaffMustAct(f"A template of the email {name} is broken: {error}") from error
+    return Content(subject, re.sub(r"\n{3,}", "\n\n", text).strip() + "\n", html.strip())

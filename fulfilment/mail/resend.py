@@ -1,0 +1,44 @@
+"""Anymail's Resend backend, with an idempotency key and our kinds of failure."""
+
+from typing import Any
+
+from anymail.backends.resend import EmailBackend
+from anymail.exceptions import AnymailError, AnymailRequestsAPIError
+from django.core.mail import EmailMessage
+
+from billing.runtime import http
+from billing.runtime.failures import Failure, StaffMustAct, http_failure
+
+
+class ResendBackend(EmailBackend):
+    def build_message_payload(self, message: EmailMessage, defaults: dict[str, Any]) -> Any:
+        payload = super().build_message_payload(message, defaults)
+        # Resend gives each mail a Message-ID of its own.
+        payload.data.get("headers", {}).pop("Message-ID", None)
+        # Anymail puts a message's extra headers in the JSON body, where Resend ignores this one.
+        if key := getattr(message, "idempotency_key", ""):
+            payload.headers["Idempotency-Key"] = key
+        return payload
+
+    def send_messages(self, email_messages: list[EmailMessage]) -> int:
+        # Anymail's own messages quote the recipients and the whole reply.
+        try:
+            return int(super().send_messages(email_messages))
+        except AnymailRequestsAPIError as error:
+            raise _failure(error) from None
+        except AnymailError as error:
+            raise StaffMustAct(f"The mail cannot be sent: {error.args[0]}") from None
+
+
+def _failure(error: Any) -> Failure:
+    response = error.response
+    if response is None:
+        return http.no_answer("Resend", error)
+    if response.status_code == 409 and "invalid_idempotent_request" in response.text:
+        return StaffMustAct(
+            "Resend has already taken a different mail under this key, so one was probably sent. "
+            "Look in Resend's log; a retry after 24 hours would send it again."
+        )
+    # A 200 that is an error is a reply that was cut short.
+    status = 502 if response.ok else response.status_code
+    return http_failure("Resend", status, response.headers, http.error_message(response))

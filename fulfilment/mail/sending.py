@@ -1,0 +1,90 @@
+"""Sends a mail from inside a step."""
+
+import hashlib
+import smtplib
+from dataclasses import asdict
+from typing import Any
+from urllib.parse import urlsplit
+
+from django.conf import settings
+from django.core.mail import EmailMultiAlternatives
+
+from billing.models import Order
+from billing.runtime import clock
+from billing.runtime.failures import Failure, StaffMustAct, TryLater
+from fulfilment.engine.outcomes import Skip
+from fulfilment.mail.rendering import render
+from fulfilment.models import Email
+
+
+class KeyedMessage(EmailMultiAlternatives):
+    idempotency_key = ""
+
+
+def send_to_buyer(template: str, order: Order, *, key: str, **context: Any) -> dict[str, Any]:
+    return send(template, [order.email], key=key, order=order, locale=order.locale, **context)
+
+
+def send(
+    template: str,
+    to: list[str],
+    *,
+    key: str,
+    order: Order | None = None,
+    locale: str = "",
+    **context: Any,
+) -> dict[str, Any]:
+    """Returns a summary for the step's record. Raises Skip if the seller switched the mail off."""
+    if template in settings.EMAILS_DISABLED:
+        raise Skip(f"{template} is in EMAILS_DISABLED.")
+    email = Email.objects.filter(key=key).first()
+    is_first_attempt = email is None
+    if email is None:
+        content = render(template, {"order": order, **context}, locale)
+        email, _ = Email.objects.get_or_create(
+            key=key, defaults={"template": template, "to": to, "order": order, **asdict(content)}
+        )
+    if email.sent_at is None:
+        try:
+            email.message_id = _deliver(email)
+        except StaffMustAct:
+            # It surely never left, so the retry may use whatever staff mend in the meantime.
+            if is_first_attempt:
+                email.delete()
+            raise
+        email.sent_at = clock.now()
+        email.save(update_fields=["message_id", "sent_at"])
+    return {"email": email.pk, "to": email.to, "message_id": email.message_id}
+
+
+def _deliver(email: Email) -> str:
+    digest = hashlib.sha256(email.key.encode()).hexdigest()
+    # SMTP has no idempotency key, but many mailboxes drop a repeat of one Message-ID.
+    message_id = f"<{digest[:40]}@{urlsplit(settings.PUBLIC_URL).hostname}>"
+    message = KeyedMessage(
+        subject=email.subject,
+        body=email.text,
+        to=email.to,
+        reply_to=[settings.SUPPORT_EMAIL] if settings.SUPPORT_EMAIL else [],
+        headers={"Message-ID": message_id, "Auto-Submitted": "auto-generated"},
+    )
+    message.attach_alternative(email.html, "text/html")
+    fits_in_a_header = email.key.isascii() and email.key.isprintable() and len(email.key) <= 256
+    message.idempotency_key = email.key if fits_in_a_header else digest
+    try:
+        message.send()
+    except OSError as error:
+        raise _smtp_failure(error) from error
+    status = getattr(message, "anymail_status", None)
+    return str(status.message_id) if status else message_id
+
+
+def _smtp_failure(error: OSError) -> Failure:
+    if isinstance(error, smtplib.SMTPRecipientsRefused):
+        code, text = next(iter(error.recipients.values()))
+    elif isinstance(error, smtplib.SMTPResponseException):
+        code, text = error.smtp_code, error.smtp_error  # type: ignore[assignment]
+    else:
+        return TryLater(f"The connection to the mail server failed: {error}")
+    detail = text.decode(errors="replace") if isinstance(text, bytes) else text
+    return (StaffMustAct if code >= 500 else TryLater)(f"The mail server answered {code}: {detail}")

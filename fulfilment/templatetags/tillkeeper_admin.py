@@ -1,0 +1,45 @@
+"""What the admin's own templates show."""
+
+from datetime import datetime, timedelta
+
+from django import template
+from django.db.models import QuerySet
+
+from billing.admin.base import STATUS_COLORS, as_json
+from billing.models import Order
+from fulfilment.models import Alert, Run
+from fulfilment.timeline import order_timeline
+
+register = template.Library()
+register.filter(as_json)
+register.simple_tag(order_timeline)
+
+
+@register.filter
+def status_color(status: str) -> str:
+    return STATUS_COLORS.get(status, "")
+
+
+@register.filter
+def milliseconds(duration: timedelta) -> str:
+    return f"{duration / timedelta(milliseconds=1):,.0f} ms"
+
+
+@register.filter
+def from_iso(text: str) -> datetime:
+    return datetime.fromisoformat(text)
+
+
+@register.simple_tag
+def runs_of(order: Order) -> QuerySet[Run]:
+    return Run.objects.filter(topic=order.topic).order_by("pk")
+
+
+@register.simple_tag
+def open_alerts() -> QuerySet[Alert]:
+    return Alert.objects.filter(resolved_at=None).order_by("-pk")[:10]
+
+
+@register.simple_tag
+def latest_orders() -> QuerySet[Order]:
+    return Order.objects.order_by("-created_at")[:10]

@@ -1,0 +1,47 @@
+"""An order's history: facts, webhooks and steps in one list."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from billing.models import Order, WebhookEvent
+from billing.runtime import clock
+from fulfilment.models import Run, Step
+
+
+@dataclass(frozen=True)
+class Moment:
+    at: datetime
+    kind: str
+    name: str
+    state: str
+    detail: str
+
+
+def order_timeline(order: Order) -> list[Moment]:
+    audit = [
+        Moment(entry.at, "audit", entry.action, entry.actor, entry.summary)
+        for entry in order.audit_entries.order_by("pk")
+    ]
+    events = [
+        Moment(event.received_at, "event", event.type, event.status, event.note)
+        for event in WebhookEvent.objects.filter(object_id=order.checkout_id)
+    ]
+    now = clock.now()
+    steps = [
+        Moment(step.finished_at or now, "step", step.name, step.status, _step_detail(step))
+        for step in Step.objects.filter(run__topic=order.topic).order_by("run_id", "position")
+    ]
+    return sorted([*audit, *events, *steps], key=lambda moment: moment.at)
+
+
+def is_delivered(order: Order) -> bool:
+    return order.is_paid and not Run.objects.filter(topic=order.topic, finished_at=None).exists()
+
+
+def _step_detail(step: Step) -> str:
+    if step.reason or step.duration is None:
+        return step.reason
+    took = f"{step.duration.total_seconds() * 1000:.0f} ms"
+    if step.errors:
+        return f"{took}, on attempt {step.attempts}, after: {step.errors[-1]['message']}"
+    return took

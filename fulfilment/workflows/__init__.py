@@ -1,0 +1,1 @@
+"""One file for each workflow. Every module here is imported at start-up."""

@@ -1,0 +1,27 @@
+"""Tells a buyer that their delayed payment never arrived."""
+
+from typing import Any
+
+from django.dispatch import receiver
+
+from billing import signals
+from billing.models import Order
+from fulfilment.engine import runs
+from fulfilment.engine.outcomes import Skip
+from fulfilment.engine.workflow import StepContext, Workflow
+from fulfilment.mail.sending import send_to_buyer
+
+payment_failed = Workflow("payment-failed")
+
+
+@receiver(signals.order_failed)
+def start_payment_failed(order: Order, **_: Any) -> None:
+    runs.start(payment_failed, str(order.id), topic=order.topic)
+
+
+@payment_failed.step(queue="mail")
+def email_failure(step: StepContext) -> object:
+    order = Order.objects.get(id=step.subject)
+    if order.status != Order.Status.FAILED:
+        raise Skip("The payment has arrived since.")
+    return send_to_buyer("payment_failed", order, key=step.key)
