@@ -1,4 +1,4 @@
-"""What a checkout's snapshot means for its order. Everything here runs inside sync's transaction."""
+"""What a checkout's snapshot means for its order. All of it runs inside sync's transaction."""
 
 import logging
 

@@ -1,28 +1,17 @@
 """What the admin's pages have in common."""
 
-import json
 from typing import Any
 
 from django.core.exceptions import PermissionDenied
 from django.db.models import Model, Q, QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
 from django.template.response import TemplateResponse
-from django.urls import reverse
-from django.utils.html import format_html
 from unfold.admin import ModelAdmin, TabularInline
 from unfold.decorators import display
 
 from billing import search
+from billing.admin_display import STATUS_COLORS, page_of
 from billing.models import Order
-
-# Status -> the colour of its label. The rest are grey.
-STATUS_COLORS = {
-    **dict.fromkeys(("paid", "granted", "active", "processed", "accepted", "sent"), "success"),
-    **dict.fromkeys(("succeeded", "completed", "resolved"), "success"),
-    **dict.fromkeys(("received", "ready", "running", "sleeping", "inviting", "invited"), "info"),
-    **dict.fromkeys(("pending", "retrying", "waiting", "lapsed", "unsent"), "warning"),
-    **dict.fromkeys(("failed", "open"), "danger"),
-}
 
 
 class WithStatus:
@@ -94,22 +83,3 @@ class RecordInline(ReadOnly, TabularInline):
 
 def actor_of(request: HttpRequest) -> str:
     return f"staff:{request.user.get_username()}"
-
-
-def page_of(record: Model) -> str:
-    meta = record._meta
-    return reverse(f"admin:{meta.app_label}_{meta.model_name}_change", args=[record.pk])
-
-
-def link(url: str, text: object) -> str:
-    return format_html('<a class="tk-link" href="{}">{}</a>', url, text) if url else "-"
-
-
-def link_to(record: Model | None) -> str:
-    return link(page_of(record), record) if record else "-"
-
-
-def as_json(value: object) -> str:
-    text = json.dumps(value, indent=2, ensure_ascii=False)
-    # JSON can spell a lone surrogate, which no page can hold.
-    return format_html('<pre class="tk-code">{}</pre>', text.encode(errors="replace").decode())

@@ -3,8 +3,8 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from unfold.admin import ModelAdmin, TabularInline
 
-from billing.admin.base import link
 from billing.admin.catalog_forms import BenefitForm, LinkForm, PriceForm
+from billing.admin_display import link
 from billing.models import Benefit, Price, PriceLink, Product, ProductLink
 
 

@@ -8,7 +8,8 @@ from django.shortcuts import redirect
 from unfold.decorators import action
 
 from billing import events, search
-from billing.admin.base import RecordAdmin, WithStatus, actor_of, as_json, link_to, page_of
+from billing.admin.base import RecordAdmin, WithStatus, actor_of
+from billing.admin_display import as_json, link_to, page_of
 from billing.models import AuditEntry, Order, Payment, WebhookEvent
 
 

@@ -3,7 +3,8 @@ from django.db.models import Q, QuerySet, Sum
 from django.utils.html import format_html_join
 
 from billing import search
-from billing.admin.base import RecordAdmin, RecordInline, WithStatus, as_json, link, link_to
+from billing.admin.base import RecordAdmin, RecordInline, WithStatus
+from billing.admin_display import as_json, link, link_to
 from billing.models import AuditEntry, Customer, CustomerLink, Grant, License, Order, Payment
 
 

@@ -5,7 +5,8 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from unfold.decorators import action
 
-from billing.admin.base import RecordAdmin, WithStatus, actor_of, link, page_of
+from billing.admin.base import RecordAdmin, WithStatus, actor_of
+from billing.admin_display import link, page_of
 from billing.models import AuditEntry, Order
 from fulfilment.alerts import close_alert
 from fulfilment.models import Alert

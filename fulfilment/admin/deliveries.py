@@ -2,7 +2,8 @@ from django.contrib import admin
 from django.db.models import Q, QuerySet
 from django.utils.html import format_html, format_html_join
 
-from billing.admin.base import RecordAdmin, WithStatus, link_to
+from billing.admin.base import RecordAdmin, WithStatus
+from billing.admin_display import link_to
 from billing.models import Order
 from fulfilment.models import Email, RepositoryAccess
 

@@ -7,7 +7,8 @@ from django.shortcuts import redirect
 from django.urls import URLPattern, path
 from unfold.decorators import action
 
-from billing.admin.base import RecordAdmin, WithStatus, actor_of, link_to, page_of
+from billing.admin.base import RecordAdmin, WithStatus, actor_of
+from billing.admin_display import link_to, page_of
 from billing.models import AuditEntry, Order
 from fulfilment.engine import runs
 from fulfilment.models import Run

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from django import template
 from django.db.models import QuerySet
 
-from billing.admin.base import STATUS_COLORS, as_json
+from billing.admin_display import STATUS_COLORS, as_json
 from billing.models import Order
 from fulfilment.models import Alert, Run
 from fulfilment.timeline import order_timeline

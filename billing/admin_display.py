@@ -1,0 +1,36 @@
+"""How values look in the admin. Apart from `billing.admin`, which template tags cannot import:
+the theme loads them while it is itself being imported."""
+
+import json
+
+from django.db.models import Model
+from django.urls import reverse
+from django.utils.html import format_html
+
+# Status -> the colour of its label. The rest are grey.
+STATUS_COLORS = {
+    **dict.fromkeys(("paid", "granted", "active", "processed", "accepted", "sent"), "success"),
+    **dict.fromkeys(("succeeded", "completed", "resolved"), "success"),
+    **dict.fromkeys(("received", "ready", "running", "sleeping", "inviting", "invited"), "info"),
+    **dict.fromkeys(("pending", "retrying", "waiting", "lapsed", "unsent"), "warning"),
+    **dict.fromkeys(("failed", "open"), "danger"),
+}
+
+
+def page_of(record: Model) -> str:
+    meta = record._meta
+    return reverse(f"admin:{meta.app_label}_{meta.model_name}_change", args=[record.pk])
+
+
+def link(url: str, text: object) -> str:
+    return format_html('<a class="tk-link" href="{}">{}</a>', url, text) if url else "-"
+
+
+def link_to(record: Model | None) -> str:
+    return link(page_of(record), record) if record else "-"
+
+
+def as_json(value: object) -> str:
+    text = json.dumps(value, indent=2, ensure_ascii=False)
+    # JSON can spell a lone surrogate, which no page can hold.
+    return format_html('<pre class="tk-code">{}</pre>', text.encode(errors="replace").decode())
