@@ -1,0 +1,1 @@
+"""Stripe, GitHub, Resend and PostHog on one loopback port. See docs/simulator.md."""

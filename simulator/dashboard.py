@@ -1,0 +1,61 @@
+"""The page over the control API."""
+
+import json
+from collections.abc import Iterable
+
+from simulator import faults
+from simulator.clock import DAY, iso
+from simulator.github import accounts, repositories
+from simulator.providers import SERVICES
+from simulator.rendering import page
+from simulator.stripe import objects, paying
+from simulator.stripe.money import format_money
+from simulator.web import Json, Reply, Request, Routes
+from simulator.webhooks import FIRST_STATUS_BY_MODE
+from simulator.world import World
+
+routes = Routes()
+
+ROWS_SHOWN = 20
+
+
+@routes.on("GET", "/")
+def dashboard(world: World, request: Request) -> Reply:
+    sessions = objects.table(world, "checkout.session")
+    context = {
+        "now": iso(world.clock.now()),
+        "lead_days": f"{world.clock.lead / DAY:.2f}" if world.clock.lead else "",
+        "checkouts": [_checkout(world, session) for session in _latest(sessions)],
+        "webhooks": world.webhooks.settings,
+        "modes": list(FIRST_STATUS_BY_MODE),
+        "deliveries": _latest(world.webhooks.deliveries),
+        "services": list(SERVICES),
+        "kinds": faults.KINDS,
+        "faults": list(world.faults.rules),
+        "accounts": _latest(accounts.table(world)),
+        "repositories": [
+            repositories.summary(world, repository)
+            for repository in _latest(repositories.table(world))
+        ],
+        "analytics": _latest(world.store["posthog.events"]),
+        "calls": [
+            call | {"params": json.dumps(call["params"], indent=2, ensure_ascii=False)}
+            for call in _latest(world.store["calls"])
+        ],
+        "rows_shown": ROWS_SHOWN,
+    }
+    return page("dashboard.html", context)
+
+
+def _latest(rows: Iterable[Json]) -> list[Json]:
+    return list(rows)[: -ROWS_SHOWN - 1 : -1]
+
+
+def _checkout(world: World, session: Json) -> Json:
+    return {
+        "id": session["id"],
+        "url": session["url"],
+        "email": (session["customer_details"] or {}).get("email"),
+        "total": format_money(session["amount_total"], session["currency"]),
+        "stage": paying.stage(world, session),
+    }

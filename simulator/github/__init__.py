@@ -1,0 +1,1 @@
+"""GitHub: accounts, repositories, collaborators and invitations."""

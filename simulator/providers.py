@@ -1,0 +1,33 @@
+"""The simulated services. A new one is listed here, with its pages, jobs and seed."""
+
+from simulator import inbox, posthog, resend
+from simulator.github import api as github_api
+from simulator.github import control as github_control
+from simulator.github import pages as github_pages
+from simulator.github import repositories
+from simulator.service import Service
+from simulator.stripe import api as stripe_api
+from simulator.stripe import checkouts, discounts
+from simulator.stripe import control as stripe_control
+from simulator.stripe import pages as stripe_pages
+from simulator.web import Routes
+from simulator.world import Job, World
+
+SERVICES: dict[str, Service] = {
+    service.name: service
+    for service in (stripe_api.Stripe(), github_api.GitHub(), resend.Resend(), posthog.PostHog())
+}
+PAGES_AND_CONTROLS = Routes(
+    stripe_control.routes,
+    stripe_pages.routes,
+    github_control.routes,
+    github_pages.routes,
+    inbox.routes,
+    posthog.control_routes,
+)
+JOBS: dict[str, Job] = {checkouts.EXPIRY_JOB: checkouts.expire_if_open}
+
+
+def seed(world: World) -> None:
+    discounts.seed(world)
+    repositories.seed(world)

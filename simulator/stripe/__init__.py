@@ -1,0 +1,1 @@
+"""Stripe: its API, its events and its hosted pages."""

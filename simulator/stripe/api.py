@@ -1,0 +1,92 @@
+"""Stripe's API: who may call it, and its errors that belong to no endpoint."""
+
+import base64
+from contextlib import suppress
+
+from simulator.service import IdempotentService
+from simulator.stripe import (
+    catalog,
+    checkouts,
+    customers,
+    discounts,
+    events,
+    forms,
+    invoices,
+    objects,
+    payments,
+)
+from simulator.stripe.errors import InvalidRequest, error
+from simulator.web import Reply, Request, Routes
+from simulator.world import World
+
+RESOURCES = (
+    catalog.products,
+    catalog.prices,
+    customers.customers,
+    discounts.coupons,
+    discounts.promotion_codes,
+    checkouts.sessions,
+    payments.intents,
+    payments.charges,
+    invoices.invoices,
+    events.events,
+)
+ENDPOINTS = [endpoint for resource in RESOURCES for endpoint in resource.endpoints]
+LONGEST_KEY = 255
+
+routes = Routes()
+for endpoint in ENDPOINTS:
+    routes.on(endpoint.method, endpoint.path)(endpoint)
+
+
+class Stripe(IdempotentService):
+    name = "stripe"
+
+    def params(self, request: Request) -> object:
+        try:
+            return forms.decode(request)
+        except InvalidRequest:
+            return {}
+
+    def admit(self, request: Request) -> None:
+        if not _api_key(request).startswith(("sk_test_", "rk_test_")):
+            message = "Invalid API Key provided. The simulator takes sk_test_ and rk_test_ keys."
+            raise InvalidRequest(message, status=401)
+        if len(request.headers.get(self.key_header, "")) > LONGEST_KEY:
+            raise InvalidRequest(f"An idempotency key has at most {LONGEST_KEY} characters.")
+
+    def answer(self, world: World, request: Request) -> Reply:
+        reply = routes.dispatch(world, request)
+        if reply is None:
+            message = f"Unrecognized request URL ({request.method}: {request.path})."
+            raise InvalidRequest(message, status=404)
+        return reply.with_headers(
+            {"Request-Id": objects.new_id("req"), "Stripe-Version": objects.API_VERSION}
+        )
+
+    def failure(self, status: int) -> Reply:
+        kind = "api_error" if status >= 500 else "invalid_request_error"
+        return error(status, "The simulator was told to fail this call.", kind)
+
+    def rate_limited(self, world: World, status: int | None, seconds: int) -> Reply:
+        reply = error(status or 429, "Request rate limit exceeded.", code="rate_limit")
+        return reply.with_headers({"Retry-After": str(seconds)})
+
+    def key_in_use(self, key: str) -> Reply:
+        message = f"Another request with the idempotency key '{key}' is in progress."
+        return error(409, message, code="idempotency_key_in_use")
+
+    def key_reused(self, key: str) -> Reply:
+        message = f"The idempotency key '{key}' was first used with other parameters."
+        return error(400, message, "idempotency_error")
+
+    def replayed(self, reply: Reply) -> Reply:
+        return reply.with_headers({"Idempotent-Replayed": "true"})
+
+
+def _api_key(request: Request) -> str:
+    scheme, value = request.credentials
+    if scheme == "basic":
+        with suppress(ValueError):
+            return base64.b64decode(value).decode().partition(":")[0]
+    return value if scheme == "bearer" else ""

@@ -1,0 +1,136 @@
+"""Products and prices."""
+
+from simulator.stripe import objects
+from simulator.stripe.endpoints import Resource
+from simulator.stripe.errors import InvalidRequest
+from simulator.stripe.params import (
+    BOOLEAN,
+    METADATA,
+    TEXT,
+    Choice,
+    Currency,
+    Fields,
+    Integer,
+    ListOf,
+    Text,
+    Unsettable,
+    Url,
+)
+from simulator.web import Json
+from simulator.world import World
+
+products = Resource("product", "/v1/products")
+prices = Resource("price", "/v1/prices")
+
+IMAGES = ListOf(Url(), most=8)
+DESCRIPTION = Text(40_000)
+TAX_BEHAVIOR = Choice("exclusive inclusive unspecified")
+PRODUCT = Fields(
+    "name",
+    active=BOOLEAN,
+    description=DESCRIPTION,
+    id=TEXT,
+    images=IMAGES,
+    metadata=METADATA,
+    name=TEXT,
+    statement_descriptor=Text(22),
+    tax_code=TEXT,
+    unit_label=Text(12),
+    url=Url(),
+)
+PRICE = Fields(
+    "currency",
+    "product",
+    "unit_amount",
+    active=BOOLEAN,
+    currency=Currency(),
+    lookup_key=Text(200),
+    metadata=METADATA,
+    nickname=TEXT,
+    product=TEXT,
+    recurring=Fields(
+        "interval", interval=Choice("day week month year"), interval_count=Integer(least=1)
+    ),
+    tax_behavior=TAX_BEHAVIOR,
+    unit_amount=Integer(),
+)
+
+products.allow_retrieve()
+products.allow_update(
+    Fields(
+        active=BOOLEAN,
+        description=Unsettable(DESCRIPTION),
+        images=IMAGES,
+        metadata=Unsettable(METADATA),
+        name=TEXT,
+        statement_descriptor=Text(22),
+        tax_code=Unsettable(TEXT),
+        unit_label=Unsettable(Text(12)),
+        url=Unsettable(Url()),
+    )
+)
+products.allow_list(
+    Fields(active=BOOLEAN, ids=ListOf(TEXT)), ids=lambda product, ids: product["id"] in ids
+)
+
+prices.allow_retrieve()
+prices.allow_update(Fields(active=BOOLEAN, metadata=Unsettable(METADATA), nickname=TEXT))
+prices.allow_list(
+    Fields(
+        active=BOOLEAN,
+        currency=Currency(),
+        lookup_keys=ListOf(TEXT, most=10),
+        product=TEXT,
+        type=Choice("one_time recurring"),
+    ),
+    lookup_keys=lambda price, keys: price["lookup_key"] in keys,
+)
+
+
+@products.on("POST", "", PRODUCT)
+def create_product(world: World, params: Json) -> Json:
+    if "id" in params and objects.table(world, "product").get(params["id"]):
+        raise InvalidRequest("Product already exists.", "id", "resource_already_exists")
+    defaults = {
+        **objects.nulls("default_price description package_dimensions shippable"),
+        **objects.nulls("statement_descriptor tax_code unit_label url"),
+        "active": True,
+        "images": [],
+        "marketing_features": [],
+        "type": "service",
+        "updated": world.clock.timestamp(),
+    }
+    product = objects.new(world, "product", "prod", defaults | params)
+    return objects.save(world, product, "product.created")
+
+
+@products.on("DELETE", "/{id}")
+def delete_product(world: World, params: Json, product_id: str) -> Json:
+    product = objects.find(world, "product", product_id)
+    if any(price["product"] == product_id for price in objects.table(world, "price")):
+        raise InvalidRequest("This product cannot be deleted because it has prices.")
+    return objects.delete(world, product)
+
+
+@prices.on("POST", "", PRICE)
+def create_price(world: World, params: Json) -> Json:
+    objects.find(world, "product", params["product"], "product")
+    if (key := params.get("lookup_key")) and any(
+        price["lookup_key"] == key for price in objects.table(world, "price")
+    ):
+        raise InvalidRequest("Another price already uses that lookup key.", "lookup_key")
+    fields = {
+        **objects.nulls("custom_unit_amount lookup_key nickname recurring tiers_mode"),
+        "active": True,
+        "billing_scheme": "per_unit",
+        "tax_behavior": "unspecified",
+        "transform_quantity": None,
+        "type": "recurring" if "recurring" in params else "one_time",
+        "unit_amount_decimal": str(params["unit_amount"]),
+        **params,
+    }
+    if "recurring" in params:
+        defaults = {"interval_count": 1, "usage_type": "licensed"}
+        fields["recurring"] = objects.nulls("meter trial_period_days") | defaults
+        fields["recurring"] |= params["recurring"]
+    return objects.save(world, objects.new(world, "price", "price", fields), "price.created")

@@ -1,0 +1,172 @@
+"""Checkout Sessions, as the seller opens, reads and expires them."""
+
+from simulator.stripe import checkout_params, discounts, listing, money, objects, payments, totals
+from simulator.stripe.checkout_params import is_enabled
+from simulator.stripe.endpoints import Resource
+from simulator.stripe.errors import InvalidRequest
+from simulator.stripe.expanding import LIST_OF
+from simulator.stripe.params import TEXT, Choice, Fields
+from simulator.web import Json
+from simulator.world import World
+
+KIND = "checkout.session"
+PAY_PAGE = "/checkout.stripe.com/c/pay"
+EXPIRY_JOB = "stripe.expire_checkout"
+GIVEN_AS_SENT = (
+    "allow_promotion_codes billing_address_collection cancel_url client_reference_id customer "
+    "customer_email locale metadata mode submit_type success_url"
+)
+
+sessions = Resource(KIND, "/v1/checkout/sessions")
+sessions.allow_retrieve()
+sessions.allow_list(
+    Fields(
+        customer=TEXT,
+        customer_details=Fields("email", email=TEXT),
+        payment_intent=TEXT,
+        status=Choice("complete expired open"),
+    ),
+    customer_details=lambda session, wanted: known_email(session) == wanted["email"],
+)
+
+
+@sessions.on("POST", "", checkout_params.SESSION)
+def create(world: World, params: Json) -> Json:
+    checkout_params.check_combination(params, world.clock.timestamp())
+    email = params.get("customer_email")
+    if "customer" in params:
+        customer = objects.find(world, "customer", params["customer"], "customer")
+        checkout_params.check_customer(params, customer)
+        email = customer["email"]
+    items = [_line_item(world, line, index) for index, line in enumerate(params["line_items"])]
+    currency = items[0]["currency"]
+    if any(item["currency"] != currency for item in items):
+        raise InvalidRequest("All line items must have the same currency.", "line_items")
+
+    session = objects.new(world, KIND, "cs_test", _fields(params))
+    session.update(
+        currency=currency,
+        customer_details=customer_details(email=email) if email else None,
+        discounts=[_discount(world, asked, currency) for asked in params.get("discounts", [])],
+        expires_at=params.get("expires_at", session["created"] + checkout_params.LONGEST_LIFE),
+        url=f"{world.url}{PAY_PAGE}/{session['id']}",
+        _line_items=listing.list_object(f"{sessions.path}/{session['id']}/line_items", items),
+    )
+    totals.work_out(world, session)
+    money.check_total(session["amount_total"], currency)
+    world.agenda.add(session["expires_at"], EXPIRY_JOB, session["id"])
+    return objects.save(world, session)
+
+
+@sessions.on("GET", "/{id}/line_items", listing.PAGING, returns=f"{LIST_OF}item")
+def list_line_items(world: World, params: Json, session_id: str) -> Json:
+    items = objects.find(world, KIND, session_id)["_line_items"]
+    return listing.page(items["url"], items["data"], params)
+
+
+@sessions.on("POST", "/{id}/expire")
+def expire(world: World, params: Json, session_id: str) -> Json:
+    session = objects.find(world, KIND, session_id)
+    if session["status"] != "open":
+        raise InvalidRequest(f"Only an open session can be expired; this is {session['status']}.")
+    expire_if_open(world, session_id)
+    return session
+
+
+def expire_if_open(world: World, session_id: str) -> None:
+    session = objects.table(world, KIND)[session_id]
+    if session["status"] == "open":
+        if session["payment_intent"]:
+            payments.cancel(world, session["payment_intent"])
+        session.update(status="expired", url=None)
+        objects.save(world, session, "checkout.session.expired")
+
+
+def customer_details(**known: object) -> Json:
+    unknown = objects.nulls("address business_name email individual_name name phone tax_ids")
+    return {**unknown, "tax_exempt": "none", **known}
+
+
+def known_email(session: Json) -> str:
+    return (session["customer_details"] or {}).get("email") or ""
+
+
+def _line_item(world: World, line: Json, index: int) -> Json:
+    param = f"line_items[{index}][price]"
+    price = objects.find(world, "price", line["price"], param)
+    product = objects.find(world, "product", price["product"], param)
+    if not (price["active"] and product["active"]):
+        raise InvalidRequest("The price or its product is not active.", param)
+    if price["type"] != "one_time":
+        raise InvalidRequest("A recurring price cannot be sold in payment mode.", param)
+    return {
+        "id": objects.new_id("li"),
+        "object": "item",
+        "amount_subtotal": price["unit_amount"] * line["quantity"],
+        "currency": price["currency"],
+        "description": product["name"],
+        "metadata": {},
+        "price": objects.public(price),
+        "quantity": line["quantity"],
+    }
+
+
+def _discount(world: World, asked: Json, currency: str) -> Json:
+    if len(asked) != 1:
+        raise InvalidRequest("Give either a coupon or a promotion_code.", "discounts[0]")
+    [(kind, object_id)] = asked.items()
+    param = f"discounts[0][{kind}]"
+    objects.find(world, kind, object_id, param)
+    discount = objects.nulls("coupon promotion_code") | asked
+    if not discounts.is_usable(world, discount, currency):
+        raise InvalidRequest(f"This {kind} has run out, or is for another currency.", param)
+    return discount
+
+
+def _fields(params: Json) -> Json:
+    is_taxed = is_enabled(params, "automatic_tax")
+    invoice_data = {
+        **objects.nulls("account_tax_ids custom_fields description footer issuer"),
+        "metadata": {},
+        "rendering_options": None,
+        **params.get("invoice_creation", {}).get("invoice_data", {}),
+    }
+    creation = None if "customer" in params else params.get("customer_creation", "if_required")
+    return {
+        **{name: params.get(name) for name in GIVEN_AS_SENT.split()},
+        **objects.nulls(
+            "after_expiration client_secret collected_information consent consent_collection "
+            "currency_conversion customer_account invoice payment_intent payment_link "
+            "recovered_from setup_intent shipping_address_collection shipping_cost subscription"
+        ),
+        "automatic_tax": {
+            "enabled": is_taxed,
+            "liability": {"type": "self"} if is_taxed else None,
+            "provider": "stripe" if is_taxed else None,
+            "status": "requires_location_inputs" if is_taxed else None,
+        },
+        "custom_fields": [],
+        "custom_text": {
+            **objects.nulls("after_submit shipping_address submit terms_of_service_acceptance"),
+            **params.get("custom_text", {}),
+        },
+        "customer_creation": creation,
+        "invoice_creation": {
+            "enabled": is_enabled(params, "invoice_creation"),
+            "invoice_data": invoice_data,
+        },
+        "payment_method_collection": "if_required",
+        "payment_method_types": list(payments.METHODS),
+        "payment_status": "unpaid",
+        "phone_number_collection": {"enabled": False},
+        "shipping_options": [],
+        "status": "open",
+        "tax_id_collection": {
+            "enabled": False,
+            "required": "never",
+            **params.get("tax_id_collection", {}),
+        },
+        "ui_mode": "hosted_page",
+        "_customer_update": params.get("customer_update", {}),
+        "_payment_intent_data": params.get("payment_intent_data", {}),
+    }

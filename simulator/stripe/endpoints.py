@@ -1,0 +1,89 @@
+"""Declares API endpoints: the path, the allow-list of parameters, and the kind returned."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from simulator.stripe import expanding, forms, listing, objects
+from simulator.stripe.errors import InvalidRequest
+from simulator.stripe.params import NOTHING, TEXT, Fields, ListOf
+from simulator.web import Json, Reply, Request, json_reply
+from simulator.world import World
+
+# Called with the world, the checked parameters and the ids in the path.
+Action = Callable[..., Json]
+AnyAction = TypeVar("AnyAction", bound=Action)
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    method: str
+    path: str
+    returns: str
+    allowed: Fields
+    action: Action
+
+    def __call__(self, world: World, request: Request, *ids: str) -> Reply:
+        params = self.allowed.convert(forms.decode(request), "")
+        paths = params.pop("expand", [])
+        expanding.check(self.returns, paths)
+        try:
+            result = self.action(world, params, *ids)
+        except InvalidRequest as refusal:
+            # Once the parameters have passed, Stripe keeps even an error under the idempotency key.
+            return refusal.reply
+        return json_reply(expanding.present(world, self.returns, result, paths))
+
+
+class Resource:
+    """The endpoints under one path, for one kind of object."""
+
+    def __init__(self, kind: str, path: str) -> None:
+        self.kind = kind
+        self.path = path
+        self.endpoints: list[Endpoint] = []
+
+    def on(
+        self, method: str, suffix: str = "", allowed: Fields = NOTHING, returns: str = ""
+    ) -> Callable[[AnyAction], AnyAction]:
+        if method != "DELETE":
+            allowed = allowed.plus(expand=ListOf(TEXT))
+
+        def register(action: AnyAction) -> AnyAction:
+            path = self.path + suffix
+            self.endpoints.append(Endpoint(method, path, returns or self.kind, allowed, action))
+            return action
+
+        return register
+
+    def allow_retrieve(self) -> None:
+        @self.on("GET", "/{id}")
+        def retrieve(world: World, params: Json, object_id: str) -> Json:
+            return objects.find(world, self.kind, object_id)
+
+    def allow_update(self, allowed: Fields) -> None:
+        @self.on("POST", "/{id}", allowed)
+        def update(world: World, params: Json, object_id: str) -> Json:
+            return objects.update(world, objects.find(world, self.kind, object_id), params)
+
+    def allow_delete(self) -> None:
+        @self.on("DELETE", "/{id}")
+        def delete(world: World, params: Json, object_id: str) -> Json:
+            return objects.delete(world, objects.find(world, self.kind, object_id))
+
+    def allow_list(self, filters: Fields = NOTHING, **special: listing.Filter) -> None:
+        """A filter compares the field of its name, unless `special` has another test for it."""
+        tests: dict[str, listing.Filter] = {"created": listing.was_created_within, **special}
+        allowed = listing.LISTING.plus(**filters.fields)
+
+        @self.on("GET", "", allowed, returns=expanding.LIST_OF + self.kind)
+        def list_newest_first(world: World, params: Json) -> Json:
+            def keep(row: Json) -> bool:
+                return not row.get("deleted") and all(
+                    tests[name](row, value) if name in tests else row[name] == value
+                    for name, value in params.items()
+                    if name not in listing.PAGING.fields
+                )
+
+            rows = list(objects.table(world, self.kind))[::-1]
+            return listing.page(self.path, rows, params, keep)

@@ -1,0 +1,38 @@
+"""Reading events back through the API."""
+
+from fnmatch import fnmatchcase
+
+from simulator.clock import DAY
+from simulator.stripe import listing, objects
+from simulator.stripe.endpoints import Resource
+from simulator.stripe.errors import InvalidRequest
+from simulator.stripe.expanding import LIST_OF
+from simulator.stripe.params import BOOLEAN, TEXT, ListOf
+from simulator.web import Json
+from simulator.world import World
+
+events = Resource("event", "/v1/events")
+
+LISTED_FOR_SECONDS = 30 * DAY
+FILTERS = listing.LISTING.plus(delivery_success=BOOLEAN, type=TEXT, types=ListOf(TEXT, most=20))
+
+events.allow_retrieve()
+
+
+@events.on("GET", "", FILTERS, returns=f"{LIST_OF}event")
+def list_events(world: World, params: Json) -> Json:
+    if "type" in params and "types" in params:
+        message = "You may only specify one of these parameters: type, types."
+        raise InvalidRequest(message, "type", "parameters_exclusive")
+    oldest = world.clock.now() - LISTED_FOR_SECONDS
+
+    def keep(event: Json) -> bool:
+        return (
+            event["created"] >= oldest
+            and listing.was_created_within(event, params.get("created", {}))
+            and fnmatchcase(event["type"], params.get("type", "*"))
+            and event["type"] in params.get("types", [event["type"]])
+            and params.get("delivery_success") in (None, not event["pending_webhooks"])
+        )
+
+    return listing.page(events.path, list(objects.table(world, "event"))[::-1], params, keep)

@@ -1,0 +1,71 @@
+"""The `expand` parameter, which replaces ids with the objects that they name."""
+
+from typing import Any
+
+from simulator.stripe import objects
+from simulator.stripe.errors import InvalidRequest
+from simulator.web import Json
+from simulator.world import World
+
+DEEPEST = 4
+LIST_OF = "list of "
+
+# For each kind, the fields that a path may go through, and the kind that each leads to.
+LINKS: dict[str, dict[str, str]] = {
+    "charge": {"customer": "customer", "payment_intent": "payment_intent"},
+    "checkout.session": {
+        "customer": "customer",
+        "discounts": "discount",
+        "invoice": "invoice",
+        "line_items": f"{LIST_OF}item",
+        "payment_intent": "payment_intent",
+    },
+    "discount": {"coupon": "coupon", "promotion_code": "promotion_code"},
+    "invoice": {"customer": "customer"},
+    "item": {"price": "price"},
+    "payment_intent": {"customer": "customer", "latest_charge": "charge"},
+    "price": {"product": "product"},
+    "product": {"default_price": "price"},
+    "promotion": {"coupon": "coupon"},
+    "promotion_code": {"customer": "customer", "promotion": "promotion"},
+}
+
+
+def check(kind: str, paths: list[str]) -> None:
+    for path in paths:
+        names = path.split(".")
+        if len(names) > DEEPEST:
+            message = f"You cannot expand more than {DEEPEST} levels of a property: {path}"
+            raise InvalidRequest(message, "expand")
+        reached = kind
+        for name in names:
+            if name not in _links(reached):
+                raise InvalidRequest(f"This property cannot be expanded ({path}).", "expand")
+            reached = _links(reached)[name]
+
+
+def present(world: World, kind: str, row: Json, paths: list[str]) -> Json:
+    shown = {name: value for name, value in row.items() if not name.startswith("_")}
+    if row.get("deleted"):
+        return shown
+    steps = [path.partition(".") for path in paths]
+    # A list's rows have hidden fields too.
+    names = {name for name, _, _ in steps} | ({"data"} if kind.startswith(LIST_OF) else set())
+    for name in names:
+        rest = [rest for first, _, rest in steps if first == name and rest]
+        value = row[name] if name in row else row[f"_{name}"]
+        shown[name] = _follow(world, _links(kind)[name], value, rest)
+    return shown
+
+
+def _follow(world: World, kind: str, value: Any, paths: list[str]) -> Any:
+    if value is None:
+        return None
+    if isinstance(value, list):
+        return [_follow(world, kind, item, paths) for item in value]
+    row = objects.table(world, kind)[value] if isinstance(value, str) else value
+    return present(world, kind, row, paths)
+
+
+def _links(kind: str) -> dict[str, str]:
+    return {"data": kind.removeprefix(LIST_OF)} if kind.startswith(LIST_OF) else LINKS.get(kind, {})

@@ -1,0 +1,91 @@
+"""Keeps Stripe's objects by kind, which is the value of their `object` field.
+
+A field that starts with an underscore is not shown, unless `expand` asks for it by name.
+"""
+
+import copy
+import secrets
+
+from simulator.store import Table
+from simulator.stripe.errors import Missing
+from simulator.stripe.params import merge_metadata
+from simulator.web import Json
+from simulator.world import World
+
+API_VERSION = "2026-12-16.endive"
+
+
+def table(world: World, kind: str) -> Table:
+    return world.store[f"stripe.{kind}"]
+
+
+def new_id(prefix: str) -> str:
+    return f"{prefix}_{secrets.token_hex(12)}"
+
+
+def new(world: World, kind: str, prefix: str, fields: Json) -> Json:
+    """An object that is not saved yet."""
+    return {
+        "id": new_id(prefix),
+        "object": kind,
+        "created": world.clock.timestamp(),
+        "livemode": False,
+        **fields,
+        "metadata": merge_metadata({}, fields.get("metadata")),
+    }
+
+
+def nulls(names: str) -> Json:
+    """Stripe sends a field that has no value as null; it does not leave it out."""
+    return dict.fromkeys(names.split())
+
+
+def find(world: World, kind: str, object_id: str, param: str | None = None) -> Json:
+    found = table(world, kind).get(object_id)
+    if found is None or found.get("deleted"):
+        raise Missing(kind, object_id, param)
+    return found
+
+
+def save(world: World, row: Json, event_type: str | None = None) -> Json:
+    table(world, row["object"]).save(row)
+    if event_type:
+        emit(world, event_type, row)
+    return row
+
+
+def update(world: World, row: Json, changes: Json) -> Json:
+    if "metadata" in changes:
+        changes = changes | {"metadata": merge_metadata(row["metadata"], changes["metadata"])}
+    previous = {name: row[name] for name, value in changes.items() if row[name] != value}
+    if previous:
+        row.update(changes)
+        if "updated" in row:
+            row["updated"] = world.clock.timestamp()
+        emit(world, f"{row['object']}.updated", save(world, row), previous)
+    return row
+
+
+def delete(world: World, row: Json) -> Json:
+    """A marker stays, for the objects that refer to this one."""
+    emit(world, f"{row['object']}.deleted", row)
+    return save(world, {"id": row["id"], "object": row["object"], "deleted": True})
+
+
+def public(row: Json) -> Json:
+    return copy.deepcopy({name: value for name, value in row.items() if not name.startswith("_")})
+
+
+def emit(world: World, event_type: str, row: Json, previous: Json | None = None) -> None:
+    event = {
+        "id": new_id("evt"),
+        "object": "event",
+        "api_version": API_VERSION,
+        "created": world.clock.timestamp(),
+        "data": {"object": public(row)} | ({"previous_attributes": previous} if previous else {}),
+        "livemode": False,
+        "pending_webhooks": 1 if world.webhooks.settings["url"] else 0,
+        "request": nulls("id idempotency_key"),
+        "type": event_type,
+    }
+    world.webhooks.announce(save(world, event)["id"], event_type)

@@ -1,0 +1,126 @@
+"""The pages that Stripe hosts: Checkout, invoices and receipts."""
+
+from dataclasses import fields
+
+from simulator.clock import iso
+from simulator.rendering import PageNotFound, page
+from simulator.stripe import checkouts, invoices, objects, paying, payments
+from simulator.stripe.money import format_money
+from simulator.web import Json, Reply, Request, Routes, redirect
+from simulator.world import World
+
+routes = Routes()
+
+PAY_PAGE = checkouts.PAY_PAGE + "/{id}"
+ACTION_BY_BUTTON = {"pay": "pay", "pay_and_close": "pay", "decline": "decline", "delay": "delay"}
+NOTICES = {
+    "paid": ("Payment complete", "You can close this tab. The seller has not seen you return."),
+    "processing": ("Payment on its way", "Settle or fail it on the control page."),
+    "failed": ("Payment failed", "The bank did not pay. Start a new checkout."),
+    "expired": ("Checkout expired", "Go back to the seller and start again."),
+    "open": ("You walked away", "Nothing was paid. The checkout stays open until it expires."),
+}
+
+
+@routes.on("GET", PAY_PAGE)
+def show_checkout(world: World, request: Request, session_id: str) -> Reply:
+    session = _find(world, checkouts.KIND, session_id)
+    if session["status"] != "open":
+        return _notice(world, session)
+    return _pay_page(session, paying.Entries())
+
+
+@routes.on("POST", PAY_PAGE)
+def submit_checkout(world: World, request: Request, session_id: str) -> Reply:
+    session = _find(world, checkouts.KIND, session_id)
+    form = request.form
+    button = form.get("button", "")
+    if button == "walk_away":
+        return redirect(session["cancel_url"]) if session["cancel_url"] else _notice(world, session)
+    if session["status"] == "open":
+        entries = paying.Entries(*(form.get(f.name, "").strip() for f in fields(paying.Entries)))
+        if button not in ACTION_BY_BUTTON:
+            return _pay_page(session, entries, "Use one of the buttons.", 400)
+        try:
+            paying.act(world, session, ACTION_BY_BUTTON[button], entries)
+        except paying.CannotDo as refusal:
+            return _pay_page(session, entries, str(refusal), 400)
+        if button == "decline":
+            return _pay_page(session, entries, "Your card was declined. Try again.", 402)
+    # A second click on Pay leads where the first did.
+    if session["status"] == "complete" and button != "pay_and_close":
+        return redirect(paying.return_url(session))
+    return _notice(world, session)
+
+
+@routes.on("GET", invoices.INVOICE_PAGE + "/{id}")
+def show_invoice(world: World, request: Request, invoice_id: str) -> Reply:
+    invoice = _find(world, "invoice", invoice_id)
+    bill = _bill(
+        invoice["currency"],
+        [(row["description"], row["quantity"], row["amount"]) for row in invoice["lines"]["data"]],
+        discount=sum(row["amount"] for row in invoice["total_discount_amounts"]),
+        tax=sum(row["amount"] for row in invoice["total_taxes"]),
+        total=invoice["total"],
+    )
+    facts = [
+        ("Status", invoice["status"]),
+        ("Date", iso(invoice["created"])[:10]),
+        ("Name", invoice["customer_name"]),
+        ("Email", invoice["customer_email"]),
+        *(("Tax ID", tax_id["value"]) for tax_id in invoice["customer_tax_ids"]),
+    ]
+    return page("document.html", {"title": f"Invoice {invoice['number']}", "facts": facts, **bill})
+
+
+@routes.on("GET", payments.RECEIPT_PAGE + "/{id}")
+def show_receipt(world: World, request: Request, charge_id: str) -> Reply:
+    charge = _find(world, "charge", charge_id)
+    method = charge["payment_method_details"]
+    facts = [
+        ("Status", charge["status"]),
+        ("Date", iso(charge["created"])[:10]),
+        ("Email", charge["billing_details"]["email"]),
+        ("Method", f"{method['type']} ending in {method[method['type']]['last4']}"),
+        ("Payment", charge["payment_intent"]),
+    ]
+    bill = _bill(charge["currency"], [], total=charge["amount"])
+    return page("document.html", {"title": "Receipt", "facts": facts, **bill})
+
+
+def _pay_page(
+    session: Json, entries: paying.Entries, problem: str = "", status: int = 200
+) -> Reply:
+    items = session["_line_items"]["data"]
+    bill = _bill(
+        session["currency"],
+        [(item["description"], item["quantity"], item["amount_subtotal"]) for item in items],
+        discount=session["total_details"]["amount_discount"],
+        tax=session["total_details"]["amount_tax"],
+        total=session["amount_total"],
+    )
+    context = {"session": session, "email": checkouts.known_email(session), "entries": entries}
+    return page("checkout.html", {**context, **bill, "problem": problem}, status)
+
+
+def _bill(
+    currency: str, lines: list[tuple[str, int, int]], *, total: int, discount: int = 0, tax: int = 0
+) -> Json:
+    rows = [(name if count == 1 else f"{count} x {name}", amount) for name, count, amount in lines]
+    rows += [row for row in (("Discount", -discount), ("Tax", tax)) if row[1]]
+    return {
+        "rows": [(label, format_money(amount, currency)) for label, amount in rows],
+        "total": format_money(total, currency),
+    }
+
+
+def _notice(world: World, session: Json) -> Reply:
+    title, message = NOTICES[paying.stage(world, session)]
+    return page("notice.html", {"title": title, "message": message})
+
+
+def _find(world: World, kind: str, object_id: str) -> Json:
+    found = objects.table(world, kind).get(object_id)
+    if found is None:
+        raise PageNotFound("Stripe has nothing at this address.")
+    return found

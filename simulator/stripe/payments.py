@@ -1,0 +1,150 @@
+"""Payment intents, and the charge that each attempt to pay one makes."""
+
+from simulator.stripe import objects
+from simulator.stripe.endpoints import Resource
+from simulator.stripe.params import TEXT, Fields
+from simulator.web import Json
+from simulator.world import World
+
+intents = Resource("payment_intent", "/v1/payment_intents")
+charges = Resource("charge", "/v1/charges")
+
+RECEIPT_PAGE = "/pay.stripe.com/receipts"
+CARD = "card"
+BANK = "sepa_debit"
+METHODS: dict[str, Json] = {
+    CARD: {
+        "brand": "visa",
+        "country": "US",
+        "exp_month": 12,
+        "exp_year": 2099,
+        "funding": "credit",
+        "last4": "4242",
+        "network": "visa",
+    },
+    BANK: {"bank_code": "37040044", "country": "DE", "last4": "3000"},
+}
+FAILURES = {
+    CARD: ("card_declined", "generic_decline", "Your card was declined."),
+    BANK: ("insufficient_funds", "insufficient_funds", "The account has insufficient funds."),
+}
+
+intents.allow_retrieve()
+intents.allow_list(Fields(customer=TEXT))
+charges.allow_retrieve()
+charges.allow_list(Fields(customer=TEXT, payment_intent=TEXT))
+
+
+def create_intent(world: World, fields: Json) -> Json:
+    defaults = {
+        **objects.nulls(
+            "application application_fee_amount canceled_at cancellation_reason customer "
+            "description last_payment_error latest_charge next_action on_behalf_of payment_method "
+            "processing receipt_email review setup_future_usage shipping statement_descriptor "
+            "statement_descriptor_suffix transfer_data transfer_group"
+        ),
+        "amount_capturable": 0,
+        "amount_received": 0,
+        "capture_method": "automatic_async",
+        "confirmation_method": "automatic",
+        "payment_method_types": list(METHODS),
+        "status": "requires_payment_method",
+    }
+    intent = objects.new(world, "payment_intent", "pi", defaults | fields)
+    intent["client_secret"] = objects.new_id(f"{intent['id']}_secret")
+    return objects.save(world, intent, "payment_intent.created")
+
+
+def start_charge(world: World, intent: Json, method: str, payer: Json) -> None:
+    """Follow it with `succeed`, `fail` or `leave_processing`."""
+    shared = "amount currency customer description metadata receipt_email"
+    fields = {
+        **{name: intent[name] for name in shared.split()},
+        **objects.nulls(
+            "application application_fee application_fee_amount balance_transaction failure_code "
+            "failure_message on_behalf_of outcome receipt_number receipt_url review shipping"
+        ),
+        "amount_captured": 0,
+        "amount_refunded": 0,
+        "billing_details": {name: payer[name] for name in ("address", "email", "name", "phone")},
+        "captured": False,
+        "disputed": False,
+        "paid": False,
+        "payment_intent": intent["id"],
+        "payment_method": objects.new_id("pm"),
+        "payment_method_details": {"type": method, method: METHODS[method]},
+        "refunded": False,
+        "status": "pending",
+    }
+    charge = objects.new(world, "charge", "ch" if method == CARD else "py", fields)
+    objects.save(world, charge)
+    intent.update(
+        last_payment_error=None, latest_charge=charge["id"], payment_method=charge["payment_method"]
+    )
+
+
+def leave_processing(world: World, intent: Json) -> None:
+    objects.emit(world, "charge.pending", _latest_charge(world, intent))
+    intent["status"] = "processing"
+    objects.save(world, intent, "payment_intent.processing")
+
+
+def succeed(world: World, intent: Json) -> None:
+    charge = _latest_charge(world, intent)
+    charge.update(
+        amount_captured=charge["amount"],
+        captured=True,
+        outcome=_outcome("authorized", "approved_by_network", None, "Payment complete."),
+        paid=True,
+        receipt_url=f"{world.url}{RECEIPT_PAGE}/{charge['id']}",
+        status="succeeded",
+    )
+    objects.save(world, charge, "charge.succeeded")
+    intent.update(amount_received=intent["amount"], status="succeeded")
+    objects.save(world, intent, "payment_intent.succeeded")
+
+
+def fail(world: World, intent: Json) -> None:
+    charge = _latest_charge(world, intent)
+    code, reason, message = FAILURES[charge["payment_method_details"]["type"]]
+    charge.update(
+        failure_code=code,
+        failure_message=message,
+        outcome=_outcome("issuer_declined", "declined_by_network", reason, message),
+        status="failed",
+    )
+    objects.save(world, charge, "charge.failed")
+    intent.update(
+        last_payment_error={
+            "charge": charge["id"],
+            "code": code,
+            "decline_code": reason,
+            "message": message,
+            "type": "card_error",
+        },
+        payment_method=None,
+        status="requires_payment_method",
+    )
+    objects.save(world, intent, "payment_intent.payment_failed")
+
+
+def cancel(world: World, intent_id: str) -> None:
+    intent = objects.table(world, "payment_intent")[intent_id]
+    intent.update(
+        canceled_at=world.clock.timestamp(), cancellation_reason="automatic", status="canceled"
+    )
+    objects.save(world, intent, "payment_intent.canceled")
+
+
+def _latest_charge(world: World, intent: Json) -> Json:
+    return objects.table(world, "charge")[intent["latest_charge"]]
+
+
+def _outcome(kind: str, network_status: str, reason: str | None, message: str) -> Json:
+    return {
+        "network_status": network_status,
+        "reason": reason,
+        "risk_level": "normal",
+        "seller_message": message,
+        "type": kind,
+    }

@@ -1,0 +1,57 @@
+"""What the simulated services share: state, time, faults and the webhook sender."""
+
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from simulator.agenda import Agenda
+from simulator.clock import Clock
+from simulator.faults import Faults
+from simulator.idempotency import IdempotencyKeys
+from simulator.store import Store
+from simulator.stripe.signing import StripeWebhooks
+
+Job = Callable[["World", str], None]
+
+
+class World:
+    def __init__(self, data_dir: Path, url: str, jobs: Mapping[str, Job]) -> None:
+        data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self.url = url
+        self.store = Store(data_dir, url)
+        self.clock = Clock(data_dir / "clock")
+        self.agenda = Agenda(self.store)
+        self.faults = Faults(self.store)
+        self.idempotency_keys = IdempotencyKeys(self.store, self.clock)
+        self.webhooks = StripeWebhooks(self.store, self.clock)
+        self._jobs = jobs
+
+    def run_due_jobs(self) -> None:
+        while entry := self.agenda.take_next(self.clock.now()):
+            self._jobs[entry["job"]](self, entry["subject"])
+
+    def move_clock(self, seconds: float) -> None:
+        """Stops at each job on the way, so that what it does bears the time that it was due."""
+        final_lead = self.clock.lead + seconds
+        while entry := self.agenda.take_next(time.time() + final_lead):
+            self.clock.lead = max(self.clock.lead, entry["due"] - time.time())
+            self._jobs[entry["job"]](self, entry["subject"])
+        self.clock.lead = final_lead
+        self.clock.publish()
+
+    def clear(self) -> None:
+        """Forgets everything but the webhook endpoint."""
+        endpoint = {name: self.webhooks.settings[name] for name in ("url", "secret")}
+        self.faults.clear()
+        self.store.clear()
+        self.agenda.clear()
+        self.webhooks.clear()
+        self.webhooks.configure(endpoint)
+        self.clock.lead = 0.0
+        self.clock.publish()
+
+    def close(self) -> None:
+        with self.store.transaction():
+            self.faults.release()
+            self.webhooks.close()
+        self.store.close()
