@@ -1,25 +1,23 @@
 """What this process does with Django before the others may start."""
 
-import io
-
 import django
 import redis
 from django.conf import settings
+from django.core.checks.registry import registry
 from django.core.exceptions import ImproperlyConfigured
 from django.core.management import call_command
-from django.core.management.base import SystemCheckError
 from django.db import OperationalError, connection
 
 from config.env_file import SettingsError
-from config.stack.errors import StackError
 
 
 def load_django() -> None:
     django.setup()
-    try:
-        call_command("check", stdout=io.StringIO())
-    except SystemCheckError as error:
-        raise StackError(f"Tillkeeper cannot start.\n{error}") from None
+    # Tagged checks are about the code, not the settings, and some need the database.
+    untagged = [check for check in registry.get_checks() if not check.tags]
+    found = [message for check in untagged for message in check(app_configs=None, databases=None)]
+    if errors := [f"{m.msg} {m.hint or ''}".strip() for m in found if m.is_serious()]:
+        raise SettingsError(*errors)
 
 
 def reach_database() -> None:

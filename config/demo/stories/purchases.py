@@ -1,7 +1,5 @@
 """One-time purchases at Stripe. A story's docstring is printed above its timeline."""
 
-import json
-
 from config.demo.stage import Stage
 from config.sandbox.client import Checkout
 
@@ -67,7 +65,7 @@ def worker_killed(stage: Stage) -> None:
     stage.mend_services()
 
     _expect_delivered_once(stage, checkout)
-    attempts = [call for call in stage.calls("resend") if key in json.dumps(call)]
+    attempts = [call for call in stage.calls("resend") if call["idempotency_key"] == key]
     stage.expect("the mail was offered again under the same key", len(attempts) > 1)
 
 
