@@ -1,6 +1,7 @@
 """The webhook inbox: store an event once, then work on it until it is finished."""
 
 import logging
+from typing import Any
 
 from celery import signature
 from django.db import connection, transaction
@@ -38,6 +39,7 @@ def store(provider: str, notification: Notification, payload: str) -> None:
     now = clock.now()
     reason = notification.ignored_because
     identity = [provider, notification.id, notification.type, notification.object_id, payload]
+    state: list[Any]
     if reason:
         state = [Status.IGNORED.value, reason, now, now, None, None]
     else:

@@ -47,7 +47,10 @@ class WebhookEventAdmin(WithStatus, RecordAdmin):
     def body(self, event: WebhookEvent) -> str:
         return as_json(json.loads(event.payload))
 
-    @action(description="Replay", icon="replay", permissions=["billing.replay_webhookevent"])
+    def has_replay_permission(self, request: HttpRequest, object_id: object = None) -> bool:
+        return request.user.has_perm("billing.replay_webhookevent")
+
+    @action(description="Replay", icon="replay", permissions=["replay"])
     def replay(self, request: HttpRequest, object_id: str) -> HttpResponse:
         event = self.object_to_act_on(request, object_id)
         if request.method != "POST":

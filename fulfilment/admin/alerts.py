@@ -26,7 +26,10 @@ class AlertAdmin(WithStatus, RecordAdmin):
     def where(self, alert: Alert) -> str:
         return link(alert.path, "Go to the cause")
 
-    @action(description="Close", permissions=["fulfilment.resolve_alert"])
+    def has_resolve_permission(self, request: HttpRequest, object_id: object = None) -> bool:
+        return request.user.has_perm("fulfilment.resolve_alert")
+
+    @action(description="Close", permissions=["resolve"])
     def close(self, request: HttpRequest, object_id: str) -> HttpResponse:
         alert = self.object_to_act_on(request, object_id)
         if request.method != "POST":

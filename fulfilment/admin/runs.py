@@ -30,12 +30,18 @@ class RunAdmin(WithStatus, RecordAdmin):
     def order(self, run: Run) -> str:
         return link_to(_order_of(run))
 
+    def has_retry_permission(self, request: HttpRequest, object_id: object = None) -> bool:
+        return request.user.has_perm("fulfilment.retry_run")
+
+    def has_cancel_permission(self, request: HttpRequest, object_id: object = None) -> bool:
+        return request.user.has_perm("fulfilment.cancel_run")
+
     def get_urls(self) -> list[URLPattern]:
         view = self.admin_site.admin_view(self.retry)
         retry = path("<int:object_id>/retry/<str:step_name>/", view, name="fulfilment_run_retry")
         return [retry, *super().get_urls()]
 
-    @action(permissions=["fulfilment.retry_run"])
+    @action(permissions=["retry"])
     def retry(self, request: HttpRequest, object_id: str, step_name: str) -> HttpResponse:
         run = self.object_to_act_on(request, object_id)
         if request.method != "POST":
@@ -50,7 +56,7 @@ class RunAdmin(WithStatus, RecordAdmin):
                 messages.warning(request, f"{step_name} is no longer in a state to be retried.")
         return redirect(page_of(run))
 
-    @action(description="Cancel run", permissions=["fulfilment.cancel_run"])
+    @action(description="Cancel run", permissions=["cancel"])
     def cancel(self, request: HttpRequest, object_id: str) -> HttpResponse:
         run = self.object_to_act_on(request, object_id)
         if request.method != "POST":

@@ -76,6 +76,6 @@ def _payment(intent: Json) -> PaymentSnapshot:
         charge_id=charge.get("id", ""),
         # `amount_received` can lag behind a session that is already paid.
         money=from_stripe(intent["amount"], intent["currency"]),
-        paid_at=datetime.fromtimestamp(charge.get("created", intent["created"]), UTC),
+        paid_at=datetime.fromtimestamp((charge or intent)["created"], UTC),
         receipt_url=charge.get("receipt_url") or "",
     )
