@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from rich.console import Console
-from rich.padding import Padding
 
 from config import environment
 from config.demo.stage import Stage, WrongOutcome
@@ -18,6 +17,7 @@ from config.sandbox.client import SandboxClient
 from config.stack import system
 from config.stack.data_dir import DataDir
 from config.stack.errors import StackError
+from config.stack.terminal import plain_console
 
 # Leases and sweeps run on real time, which moving the sandbox's clock cannot skip.
 HURRIED = {"STEP_LEASE_SECONDS": "3", "SWEEP_SECONDS": "1"}
@@ -27,8 +27,8 @@ def play(names: list[str], *, as_json: bool) -> bool:
     """Plays the named stories, or all of them, and says whether every one ended well."""
     if unknown := [name for name in names if name not in STORIES]:
         raise StackError(f"No story is called {unknown[0]}. There are: {', '.join(STORIES)}.")
-    console = Console(quiet=as_json, highlight=False, markup=False, emoji=False)
-    console.print("Starting a throwaway sandbox…", style="dim")
+    console = plain_console(quiet=as_json)
+    console.print("Starting a throwaway sandbox...", style="dim")
     given = environment.without_settings(os.environ) | HURRIED
     with (
         tempfile.TemporaryDirectory(prefix="tillkeeper-demo-") as directory,
@@ -67,10 +67,10 @@ def _play_one(
     for history in histories:
         console.print()
         console.print(timelines.as_table(history))
-    if stage.confirmed:
-        checked = "✓ " + "; ".join(dict.fromkeys(stage.confirmed))
-        console.print(Padding(checked, (1, 0, 0, 2), expand=False), style="green")
+    console.print()
+    for claim in dict.fromkeys(stage.confirmed):
+        console.print(f"  ok  {claim}", style="green")
     if problem:
-        print(f"✗ {name} failed. {problem}\n{stack.log.tail(count=20)}", file=sys.stderr)
+        print(f"{name} failed. {problem}\n{stack.log.tail(count=20)}", file=sys.stderr)
     moments = [moment for history in histories for moment in timelines.as_json(history)]
     return {"story": name, "ok": problem is None, "timeline": moments}

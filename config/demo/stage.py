@@ -1,4 +1,7 @@
-"""What a story can do to the sandbox, and what it can see there."""
+"""What a story can do to the sandbox, and what it can see there.
+
+Stories are listed before Django is set up, so whatever uses models is imported late.
+"""
 
 import signal
 from collections.abc import Callable
@@ -46,6 +49,16 @@ class Stage:
 
     def wait_for(self, what: str, look: Callable[[], object]) -> None:
         wait_for(what, look)
+
+    def wait_for_step(self, checkout: Checkout, name: str, state: str) -> None:
+        from config.sandbox import timelines
+
+        def is_there() -> bool:
+            return any(
+                (m.name, m.state) == (name, state) for m in timelines.moments(checkout.order_id)
+            )
+
+        self.wait_for(f"{name} to be {state}", is_there)
 
     def wait_until_delivered(self, checkout: Checkout) -> None:
         from config.sandbox import timelines

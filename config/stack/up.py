@@ -10,22 +10,22 @@ from typing import NoReturn
 from django.conf import settings
 from django.contrib.auth import get_user_model
 from django.db import connections
-from rich.console import Console
 
 from config import environment
 from config.stack import system, waiting
 from config.stack.data_dir import DataDir
 from config.stack.errors import StackError
 from config.stack.private_files import write_private
+from config.stack.terminal import plain_console
 
-console = Console(highlight=False, markup=False, emoji=False)
+console = plain_console()
 
 
 def serve(path: Path | None, port: int | None) -> NoReturn:
     given = environment.gather()
     mode = environment.mode_of(given)
     data_dir = DataDir(path) if path else DataDir.default(mode)
-    console.print(f"Starting Tillkeeper in {mode} mode…", style="dim")
+    console.print(f"Starting Tillkeeper in {mode} mode...", style="dim")
     with system.running(given, data_dir, port) as stack:
         if mode == "sandbox":
             _open_sandbox(stack)

@@ -41,10 +41,9 @@ def buyer_never_returns(stage: Stage) -> None:
 def github_down(stage: Stage) -> None:
     """Barbara pays while GitHub is failing. Ten minutes later it recovers."""
     stage.break_service("github", "fail")
-    earlier_calls = len(stage.calls("github"))
     checkout = stage.open_checkout("barbara")
     stage.client.visit(stage.client.pay(checkout))
-    stage.wait_for("a call to GitHub", lambda: len(stage.calls("github")) > earlier_calls)
+    stage.wait_for_step(checkout, "invite_to_github", "retrying")
     stage.wait_for("the confirmation", lambda: stage.mails(checkout, "email_confirmation"))
     stage.expect("the confirmation came before any invitation", stage.invitations(checkout), [])
     stage.expect("no mail claimed access too early", stage.mails(checkout, "email_access"), [])
@@ -75,7 +74,7 @@ def _expect_delivered_once(stage: Stage, checkout: Checkout) -> None:
     confirmations = stage.mails(checkout, "email_confirmation")
     permissions = [invitation["permission"] for invitation in stage.invitations(checkout)]
     stage.expect("one confirmation with the key", [key in m["text"] for m in confirmations], [True])
-    stage.expect("one read-only invitation", permissions, ["read"])
+    stage.expect("one read-only invitation", permissions, ["pull"])
     stage.expect("one access mail", len(stage.mails(checkout, "email_access")), 1)
     stage.expect("no other mail to the buyer", len(stage.inbox(checkout)), 2)
     stage.expect("one mail to the admin", len(stage.mails(checkout, "notify_admin")), 1)
