@@ -2,9 +2,10 @@
 
 import json
 from collections.abc import Iterable
+from datetime import timedelta
 
 from simulator import faults
-from simulator.clock import DAY, iso
+from simulator.clock import iso
 from simulator.github import accounts, repositories
 from simulator.providers import SERVICES
 from simulator.rendering import page
@@ -24,7 +25,7 @@ def dashboard(world: World, request: Request) -> Reply:
     sessions = objects.table(world, "checkout.session")
     context = {
         "now": iso(world.clock.now()),
-        "lead_days": f"{world.clock.lead / DAY:.2f}" if world.clock.lead else "",
+        "lead": str(timedelta(seconds=round(world.clock.lead))) if world.clock.lead else "",
         "checkouts": [_checkout(world, session) for session in _latest(sessions)],
         "webhooks": world.webhooks.settings,
         "modes": list(FIRST_STATUS_BY_MODE),

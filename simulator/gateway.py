@@ -7,7 +7,7 @@ from simulator.clock import iso
 from simulator.faults import Fault
 from simulator.idempotency import KeyInUse, KeyReused
 from simulator.service import IdempotentService, Service
-from simulator.web import Refusal, Reply, Request
+from simulator.web import Json, Refusal, Reply, Request
 from simulator.world import World
 
 DEFAULT_RETRY_AFTER_SECONDS = 1
@@ -31,10 +31,10 @@ def serve(world: World, service: Service, request: Request) -> Reply | None:
                 "at": iso(world.clock.now()),
             }
         )
-    reply = Call(world, service, request, params, fault).run()
+    call = Call(world, service, request, entry, fault)
+    reply = call.run()
     with world.store.transaction():
-        # After a reset, the number may belong to another call.
-        if log.get(entry["id"]) is entry:
+        if not call.predates_reset():
             log.save(entry | {"status": reply.status})
     return None if fault and fault.kind == "lose_reply" else reply
 
@@ -44,8 +44,11 @@ class Call:
     world: World
     service: Service
     request: Request
-    params: object
+    log_entry: Json
     fault: Fault | None
+
+    def predates_reset(self) -> bool:
+        return self.world.store["calls"].get(self.log_entry["id"]) is not self.log_entry
 
     def run(self) -> Reply:
         match self.fault:
@@ -82,7 +85,7 @@ class Call:
     def _act_once(self, service: IdempotentService, key: str) -> Reply:
         keys = self.world.idempotency_keys
         scoped_key = f"{service.name}:{key}"
-        asked = [self.request.path, self.params]
+        asked = [self.request.path, self.log_entry["params"]]
         try:
             with keys.claim(scoped_key):
                 self._dawdle()
@@ -102,6 +105,9 @@ class Call:
             self.fault.hang()
 
     def _act(self) -> Reply:
+        # A slow call that a reset has released must leave no trace in the fresh state.
+        if self.predates_reset():
+            raise Refusal(self.service.failure(503))
         if self.fault and self.fault.kind == "fail_and_remember":
             return self.service.failure(self.fault.status or 500)
         self.world.run_due_jobs()

@@ -76,6 +76,16 @@ def test_a_hanging_call_is_visible_holds_up_no_other_and_never_acts(sim, release
     assert sim.get("emails") == []
 
 
+def test_a_slow_call_does_not_outlive_a_reset(sim):
+    sim.post("faults", service="resend", kind="slow")
+    with ThreadPoolExecutor() as pool:
+        slow = pool.submit(sim.send_mail)
+        sim.wait_for_unanswered_call()
+        sim.post("reset")
+
+    assert (slow.result().status_code, sim.get("emails"), sim.get("calls")) == (503, [], [])
+
+
 def test_a_hanging_reply_comes_after_the_effect(sim):
     sim.post("faults", service="resend", kind="hang_reply", times=1)
     sim.post("faults", service="github", kind="fail")
