@@ -1,0 +1,59 @@
+"""The cast of most tests: the simulator, a worker, and a shop served over HTTP."""
+
+import os
+import shutil
+
+import pytest
+from hypothesis import settings as hypothesis_settings
+from playwright.sync_api import sync_playwright
+
+from config import settings as project_settings
+from tests.support.shop import Shop
+from tests.support.simulator import Control
+from tests.support.worker import Worker
+
+hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis_settings.load_profile("seeded")
+
+
+@pytest.fixture
+def simulator(settings):
+    control = Control(settings.STRIPE_API_URL.removesuffix("/stripe"))
+    control.post("reset")
+    control.post("webhooks", mode="hold")
+    yield control
+    control.post("reset")
+
+
+@pytest.fixture
+def worker(transactional_db, simulator):
+    worker = Worker(simulator)
+    worker.lose_messages()
+    return worker
+
+
+@pytest.fixture
+def shop(live_server, settings, simulator, worker):
+    settings.PUBLIC_URL = live_server.url
+    # Django's test set-up swaps it for one that sends nothing.
+    settings.EMAIL_BACKEND = project_settings.EMAIL_BACKEND
+    simulator.post(
+        "webhooks",
+        url=f"{live_server.url}/billing/webhook/stripe",
+        secret=settings.STRIPE_WEBHOOK_SECRETS[0],
+    )
+    return Shop(live_server.url, simulator, worker)
+
+
+@pytest.fixture
+def browser(monkeypatch):
+    chromium = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+    if chromium is None:
+        stop = pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip
+        stop("Chromium is not installed.")
+    # Playwright runs an event loop in this thread, which Django takes for async code.
+    monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        yield browser
+        browser.close()

@@ -89,6 +89,10 @@ class BenefitForm(forms.ModelForm):
         help_text="A repository's address, a feature's name or a number of credits.",
     )
 
+    def clean_value(self) -> str:
+        kind, typed = self.cleaned_data.get("kind"), self.cleaned_data["value"]
+        return benefit_types()[kind].clean(typed) if kind else str(typed)
+
 
 class LinkForm(forms.ModelForm):
     """Links a product or price to one that already exists at a provider."""

@@ -1,5 +1,4 @@
 from django.conf import settings
-from django.core.exceptions import ValidationError
 from django.db import models
 from django.urls import reverse
 
@@ -88,10 +87,3 @@ class Benefit(BenefitTerms):
         constraints = [
             models.UniqueConstraint(fields=["product", "kind", "value"], name="benefit_once")
         ]
-
-    def clean(self) -> None:
-        if self.kind in benefit_types():
-            try:
-                self.value = self.type.clean(self.value)
-            except ValidationError as error:
-                raise ValidationError({"value": error}) from None

@@ -1,6 +1,6 @@
 from django.contrib import admin, messages
 from django.db import transaction
-from django.db.models import Q, QuerySet, TextField, Value
+from django.db.models import CharField, Q, QuerySet, Value
 from django.db.models.functions import Cast, Concat
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -24,7 +24,7 @@ class RunAdmin(WithStatus, RecordAdmin):
     actions_detail = ["cancel"]
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
-        topics = orders.values(name_of_topic=Concat(Value("order:"), Cast("id", TextField())))
+        topics = orders.values(name_of_topic=Concat(Value("order:"), Cast("id", CharField())))
         return Q(topic__in=topics) | Q(workflow=term.lower()) | Q(subject=term)
 
     def order(self, run: Run) -> str:

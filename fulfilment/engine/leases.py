@@ -42,7 +42,7 @@ def holding(step: Step) -> Iterator[None]:
         yield
     finally:
         with _lock:
-            del _held[attempt]
+            _held.pop(attempt, None)
 
 
 def renew() -> None:

@@ -1,0 +1,95 @@
+"""A seller with one product, and the ways in which buyers and Stripe reach them."""
+
+import hmac
+import json
+import time
+
+import requests
+from django.conf import settings
+
+from billing.models import ApiKey, Order, Product
+from fulfilment.models import Step
+from tests.support.simulator import REPOSITORY
+
+CONFIRMATION = "Your order of Starter Kit"
+ACCESS = "Your GitHub access to Starter Kit"
+USERNAME_REQUEST = "Which GitHub account should we invite?"
+
+
+def add_product(slug, *benefits, name="Starter Kit", amount=4900, currency="USD"):
+    product = Product.objects.create(name=name)
+    for kind, value in benefits:
+        product.benefits.create(kind=kind, value=value)
+    return product.prices.create(slug=slug, amount=amount, currency=currency)
+
+
+def signature(body, secret=None, age=0):
+    stamp = str(int(time.time()) - age)
+    key = (secret or settings.STRIPE_WEBHOOK_SECRETS[0]).encode()
+    return f"t={stamp},v1={hmac.digest(key, stamp.encode() + b'.' + body, 'sha256').hex()}"
+
+
+def event_body(object_id="cs_1", event_id="evt_1", kind="checkout.session.completed", **more):
+    event = {"id": event_id, "object": "event", "type": kind, "livemode": False}
+    return json.dumps(event | {"data": {"object": {"id": object_id}}} | more).encode()
+
+
+def steps_of(order, workflow="purchase"):
+    found = Step.objects.filter(run__topic=order.topic, run__workflow=workflow)
+    return {step.name: step for step in found}
+
+
+class Shop:
+    def __init__(self, url, simulator, worker):
+        self.url, self.simulator, self.worker = url, simulator, worker
+        self.price = add_product(
+            "starter-kit", ("license_key", ""), ("github_repository", REPOSITORY)
+        )
+        _, self.api_key = ApiKey.objects.create_key(name="tests")
+
+    def api(self, method, path, **options):
+        headers = {"Authorization": f"Bearer {self.api_key}"} | options.pop("headers", {})
+        return requests.request(method, self.url + path, headers=headers, timeout=30, **options)
+
+    def request_checkout(self, **fields):
+        usual = {
+            "price": "starter-kit",
+            "provider": "stripe",
+            "email": "mira@example.com",
+            "github_username": "example-buyer",
+        }
+        return self.api("POST", "/billing/checkout", json=usual | fields)
+
+    def checkout(self, **fields):
+        response = self.request_checkout(**fields)
+        assert response.status_code == 201, response.text
+        return Order.objects.get(id=response.json()["id"])
+
+    def pay(self, order, action="pay", **details):
+        """Pays, and returns to the shop. The webhook is held until a test delivers it."""
+        back = self.simulator.checkout(order, action, **details)["redirect_url"]
+        page = requests.get(back, timeout=30)
+        order.refresh_from_db()
+        return page
+
+    def buy(self, **fields):
+        order = self.checkout(**fields)
+        self.pay(order)
+        self.worker.drain()
+        return order
+
+    def page(self, order):
+        return requests.get(order.page_url, timeout=30).text
+
+    def submit(self, order, **form):
+        return requests.post(order.page_url, data=form, timeout=30)
+
+    def post_webhook(self, body, path="/billing/webhook/stripe", **headers):
+        headers = {"Stripe-Signature": signature(body)} | headers
+        return requests.post(
+            self.url + path, data=body, headers=headers, allow_redirects=False, timeout=30
+        )
+
+    def hear_webhooks(self):
+        self.simulator.deliver_webhooks()
+        self.worker.drain()

@@ -1,0 +1,58 @@
+"""The simulator's control API, as the tests use it."""
+
+import requests
+
+REPOSITORY = "example-org/starter-kit"
+
+
+class Control:
+    def __init__(self, url):
+        self.url = url
+        self.http = requests.Session()
+
+    def call(self, method, path, body=None, **query):
+        response = self.http.request(
+            method, f"{self.url}/control/{path}", json=body, params=query, timeout=30
+        )
+        assert response.ok, response.text
+        return response.json() if response.content else None
+
+    def get(self, path, **query):
+        return self.call("GET", path, **query)
+
+    def post(self, path, /, **body):
+        return self.call("POST", path, body)
+
+    def checkout(self, order, action, **details):
+        return self.post(f"stripe/checkouts/{order.checkout_id}", action=action, **details)
+
+    def deliver_webhooks(self):
+        self.post("webhooks/release")
+
+    def break_service(self, service, kind="fail", **details):
+        self.post("faults", service=service, kind=kind, **details)
+
+    def mend(self):
+        self.call("DELETE", "faults")
+
+    def calls(self, service, method=None, path=""):
+        return [
+            call
+            for call in self.get("calls", service=service)
+            if method in (None, call["method"]) and path in call["path"]
+        ]
+
+    def emails(self, to="mira@example.com"):
+        return self.get("emails", to=to)
+
+    def subjects(self, to="mira@example.com"):
+        return [email["subject"] for email in self.emails(to)]
+
+    def repository(self, name=REPOSITORY):
+        return self.get(f"github/repos/{name}")
+
+    def invited(self, name=REPOSITORY):
+        return [each["login"] for each in self.repository(name)["invitations"]]
+
+    def tracked(self):
+        return sorted(event["event"] for event in self.get("posthog/events"))

@@ -1,0 +1,51 @@
+"""A worker that takes its messages from the real broker, but only when a test says so."""
+
+import redis
+from celery.app.trace import trace_task
+from django.conf import settings
+
+from billing.runtime.wakeups import QUEUES
+from config.celery import SCHEDULE, app
+
+
+class Worker:
+    def __init__(self, simulator):
+        app.loader.import_default_modules()
+        self.simulator = simulator
+        self.redis = redis.Redis.from_url(settings.REDIS_URL)
+        self.handled = []
+
+    def lose_messages(self):
+        self.redis.flushall()
+
+    def waiting(self):
+        return sum(self.redis.llen(queue) for queue in QUEUES)
+
+    def drain(self, queues=QUEUES):
+        """Works until these queues are empty."""
+        with app.connection_for_read() as connection:
+            channel = connection.channel()
+            while messages := [m for q in queues if (m := channel.basic_get(q, no_ack=True))]:
+                for message in messages:
+                    self._handle(message)
+
+    def tick(self):
+        """One round of all that beat schedules, and the work that follows."""
+        for task in SCHEDULE:
+            app.send_task(task)
+        self.drain()
+
+    def wait(self, **duration):
+        self.simulator.post("clock", **duration)
+        self.tick()
+
+    def _handle(self, message):
+        args, kwargs, embedded = message.decode()
+        headers = message.headers
+        queue = message.delivery_info["routing_key"]
+        self.handled.append((headers.get("shadow") or headers["task"], queue))
+        request = {**headers, **embedded, "delivery_info": message.delivery_info}
+        task = app.tasks[headers["task"]]
+        _, failure, *_ = trace_task(task, headers["id"], args, kwargs, request, app=app)
+        if failure:
+            raise failure.retval
