@@ -37,6 +37,8 @@ app.conf.update(
     worker_concurrency=settings.WORKER_THREADS,
     # The prefetch limit is shared by all queues, so a stuck queue would use it up.
     worker_prefetch_multiplier=0,
+    # No task is acknowledged late, so this only silences a deprecation warning.
+    worker_cancel_long_running_tasks_on_connection_loss=True,
     worker_send_task_events=True,
     beat_scheduler="django_celery_beat.schedulers:DatabaseScheduler",
     beat_schedule={

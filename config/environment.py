@@ -16,7 +16,7 @@ SETTINGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "SECRET_KEY": (types.secret, ""),
     "LICENSE_KEY_SECRET": (types.secret, ""),
     "DATABASE_URL": (types.database, ""),
-    "REDIS_URL": (types.url("redis", "rediss"), ""),
+    "REDIS_URL": (types.broker, ""),
     "PUBLIC_URL": (types.web_address, ""),
     "ALLOWED_HOSTS": (types.list_of(str), ""),
     "SELLER_NAME": (str, "Tillkeeper"),

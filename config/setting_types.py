@@ -77,6 +77,14 @@ def database(value: str) -> dict[str, Any]:
     return config
 
 
+def broker(value: str) -> str:
+    parts = urlsplit(url("redis", "rediss")(value))
+    if parts.scheme == "rediss" and "ssl_cert_reqs=" not in parts.query:
+        # Left to itself, Celery accepts any certificate.
+        return f"{value}{'&' if parts.query else '?'}ssl_cert_reqs=required"
+    return value
+
+
 def smtp_server(value: str) -> dict[str, Any]:
     config: dict[str, Any] = environ.Env.email_url_config(
         url("smtp", "smtp+tls", "smtp+ssl")(value)

@@ -27,6 +27,10 @@ def running(given: Mapping[str, str], data_dir: DataDir, port: int | None) -> It
         try:
             stack.start()
             yield stack
+        except Exception:
+            # Code that was interrupted may fail in its own clean-up, which is no fault to report.
+            waiting.raise_if_interrupted()
+            raise
         finally:
             waiting.ignore_signals()
             stack.stop()
@@ -99,4 +103,4 @@ class Stack:
         yield programs.web(self.environment, ports["web"])
         yield programs.worker(self.environment, lambda: preparation.worker_answers(worker), worker)
         yield programs.beat(self.environment, preparation.schedule_is_stored)
-        yield programs.flower(self.environment, ports["flower"])
+        yield programs.flower(self.environment, ports["flower"], settings.REDIS_URL)

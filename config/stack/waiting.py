@@ -13,8 +13,8 @@ T = TypeVar("T")
 _received: list[int] = []
 
 
-class Interrupted(BaseException):
-    """Ctrl-C, SIGTERM or a closed terminal. Not an Exception, so that no retry loop eats it."""
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, SIGTERM or a closed terminal. Libraries know to give way to this base class."""
 
 
 def interrupt_on_signals() -> None:
@@ -34,6 +34,10 @@ def ignore_signals() -> None:
 def pause(seconds: float) -> None:
     time.sleep(seconds)
     # Python drops an exception raised inside a finalizer, which is where a signal may land.
+    raise_if_interrupted()
+
+
+def raise_if_interrupted() -> None:
     if _received:
         raise Interrupted
 

@@ -1,6 +1,8 @@
 import re
+import ssl
 from pathlib import Path
 
+import kombu
 import pytest
 
 from config import environment
@@ -115,3 +117,16 @@ def test_the_reference_lists_every_setting_with_its_default():
         r"(?m)^\| `([A-Z_]+)` \|(?: `(\S+)` \|)?", (ROOT / "docs/settings.md").read_text()
     )
     assert dict(rows) == {name: default for name, (_, default) in environment.SETTINGS.items()}
+
+
+@pytest.mark.parametrize(
+    ("url", "verification"),
+    [
+        ("rediss://127.0.0.1:1/0", ssl.CERT_REQUIRED),
+        ("rediss://127.0.0.1:1/0?ssl_ca_certs=ca.pem", ssl.CERT_REQUIRED),
+        ("rediss://127.0.0.1:1/0?ssl_cert_reqs=none", ssl.CERT_NONE),
+    ],
+)
+def test_a_tls_brokers_certificate_is_verified_unless_the_url_says_otherwise(url, verification):
+    broker = kombu.Connection(environment.parse(TEST_MODE | {"REDIS_URL": url})["REDIS_URL"])
+    assert broker.ssl["ssl_cert_reqs"] == verification
