@@ -9,9 +9,7 @@ class BriefOutages(logging.Filter):
 
     def filter(self, record: logging.LogRecord) -> bool:
         error = record.exc_info[1] if record.exc_info else None
-        if record.name.startswith("celery.") and isinstance(
-            error, OperationalError | SchedulingError
-        ):
+        if "celery" in record.name and isinstance(error, OperationalError | SchedulingError):
             record.msg, record.args = record.getMessage().partition("\n")[0], None
             record.exc_info = record.exc_text = None
         return True
