@@ -16,6 +16,12 @@ hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, 
 hypothesis_settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session")
+def django_db_keepdb():
+    """The whole server is thrown away, so there is no need to drop the database first."""
+    return True
+
+
 @pytest.fixture
 def simulator(settings):
     control = Control(settings.STRIPE_API_URL.removesuffix("/stripe"))

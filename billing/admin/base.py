@@ -37,7 +37,6 @@ class RecordAdmin(ReadOnly, ModelAdmin):
     # Only makes the search box appear; `matches` does the searching.
     search_fields = ["pk"]
     search_help_text = "Email, order, license key or provider id"
-    show_full_result_count = False
     list_per_page = 50
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:

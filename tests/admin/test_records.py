@@ -51,7 +51,7 @@ def test_search_finds_one_sale_by_email_or_any_id(shop, admin_client, model):
     order = shop.buy()
     shop.buy(email="tom@example.com")
     shop.hear_webhooks()
-    payment = order.payments.get()
+    payment, run = order.payments.get(), Run.objects.get(topic=order.topic)
     for typed in [
         " MIRA@example.com ",
         "Mira <mira@example.com>",
@@ -66,9 +66,7 @@ def test_search_finds_one_sale_by_email_or_any_id(shop, admin_client, model):
         order.license.key.lower(),
     ]:
         (found,) = admin_client.get(f"/admin/{model}/", {"q": typed}).context["cl"].result_list
-        assert "mira@example.com" in admin_client.get(page_of(found)).text or (
-            found.topic == order.topic
-        ), typed
+        assert found in (order, order.customer, order.license, payment, run), typed
 
 
 def test_events_are_found_by_email_and_by_id(shop, admin_client):
