@@ -39,6 +39,10 @@ class BenefitType:
         """Gives the benefit. After a crash it is called again, so it must be safe to repeat."""
         raise NotImplementedError
 
+    def revoke(self, grant: "Grant") -> None:
+        """Takes the benefit away, if it can be. It too must be safe to repeat, and may be called
+        for a grant that was never given. The customer may hold it by another grant as well."""
+
 
 @cache
 def benefit_types() -> dict[str, BenefitType]:

@@ -9,7 +9,7 @@ from django.db import transaction
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from billing import signals
+from billing import offers, signals
 from billing.models import AuditEntry, Customer, Installation, Order, Price
 from billing.money import Money
 from billing.providers import get_provider
@@ -38,24 +38,27 @@ class CheckoutRequest:
     locale: str = ""
     success_url: str = ""
     metadata: dict[str, str] = field(default_factory=dict)
+    # Who holds the link to one of their orders, which is proof enough to add to it.
+    customer: Customer | None = None
 
 
 def start_checkout(request: CheckoutRequest, actor: str) -> Order:
     """Returns a pending order with its `checkout_url`.
 
-    Raises ValidationError for a quantity that cannot be sold, and the provider's failures.
+    Raises ValidationError for what cannot be sold to this buyer, and the provider's failures.
     """
-    _check_quantity(request)
+    _check_sellable(request)
     order = _unsaved_order(request)
     tag = SaleTag(
         installation=str(Installation.current()),
         order_id=order.id,
         price=order.price.slug,
         quantity=order.quantity,
-        external_id=request.external_id,
+        external_id=order.customer.external_id if order.customer else "",
         organization=order.organization,
         github_username=order.github_username,
         locale=order.locale,
+        entitlement_id=order.entitlement_id,
         metadata=order.metadata,
     )
     problem = f"price:{order.price_id}:{order.provider}"
@@ -82,8 +85,14 @@ def start_checkout(request: CheckoutRequest, actor: str) -> Order:
     return order
 
 
-def _check_quantity(request: CheckoutRequest) -> None:
+def _check_sellable(request: CheckoutRequest) -> None:
     price = request.price
+    try:
+        get_provider(request.provider).check_price(price)
+    except ValidationError as error:
+        raise ValidationError({"provider": error}) from None
+    if price.is_metered and request.quantity != 1:
+        raise ValidationError({"quantity": _("A price by usage has no quantity.")})
     if request.quantity > price.max_quantity:
         message = _("The most in one order is %(most)s.") % {"most": price.max_quantity}
         raise ValidationError({"quantity": message})
@@ -95,9 +104,11 @@ def _check_quantity(request: CheckoutRequest) -> None:
 
 
 def _unsaved_order(request: CheckoutRequest) -> Order:
-    customer = _customer(request) if request.external_id else None
+    customer = _customer(request) if request.external_id else request.customer
     known = customer or request
     price = request.price
+    offer = offers.offer_to(customer, request.email, price)
+    due_now = 0 if offer.first_charge_at or price.is_metered else price.amount * request.quantity
     return Order(
         provider=request.provider,
         customer=customer,
@@ -111,8 +122,11 @@ def _unsaved_order(request: CheckoutRequest) -> Order:
         promised_benefits=price.product.benefit_terms(),
         quantity=request.quantity,
         currency=price.currency,
-        subtotal_amount=price.amount * request.quantity,
-        total_amount=price.amount * request.quantity,
+        trial_days=offer.trial_days,
+        deferred_until=offer.deferred_until,
+        entitlement=offer.entitlement,
+        subtotal_amount=due_now,
+        total_amount=due_now,
         success_url=request.success_url,
         metadata=request.metadata,
         next_check_at=clock.now() + FIRST_CHECK_AFTER,

@@ -14,7 +14,7 @@ from billing.providers.snapshots import Notification
 from billing.runtime import clock
 from billing.runtime.failures import Failure, Retry, describe
 from billing.runtime.wakeups import SWEEP_BATCH, resend_at, wake
-from billing.sync import sync_checkout
+from billing.sync import sync_checkout, sync_subscription
 
 logger = logging.getLogger(__name__)
 
@@ -114,7 +114,10 @@ def _act_on(event: WebhookEvent) -> str:
     notification = get_provider(event.provider).parse_webhook(event.payload)
     if notification.ignored_because:
         return notification.ignored_because
-    order = sync_checkout(event.provider, notification.checkout_id, Source.WEBHOOK)
+    if notification.subscription_id:
+        order = sync_subscription(event.provider, notification.subscription_id, Source.WEBHOOK)
+    else:
+        order = sync_checkout(event.provider, notification.checkout_id, Source.WEBHOOK)
     return "" if order else "It is not about a sale of this installation."
 
 

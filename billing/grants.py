@@ -1,25 +1,55 @@
-"""From what was promised to what is held."""
+"""From what is owed to what is held."""
 
 from django.db import transaction
 
+from billing import signals
 from billing.benefit_types import benefit_types
-from billing.models import AuditEntry, Customer, Grant, Order
+from billing.models import AuditEntry, Entitlement, Grant, Order
 from billing.runtime import clock
 
+Status = Grant.Status
 
-def open_grants(order: Order, customer: Customer, actor: str) -> None:
-    """Records all that a paid order is owed, and gives at once what needs no outside call."""
-    for kind, value in order.promised_benefits:
-        grant = Grant.objects.create(order=order, customer=customer, kind=kind, value=value)
+
+def converge(
+    entitlement: Entitlement, owed: list[list[str]], order: Order, actor: str, *, with_order: bool
+) -> None:
+    """Makes the grants match the [kind, value] pairs that are owed. What needs no outside call is
+    given or taken at once; the rest is announced."""
+    held = {(grant.kind, grant.value): grant for grant in entitlement.grants.all()}
+    wanted = [(kind, value) for kind, value in owed]
+    for kind, value in dict.fromkeys([*wanted, *held]):
+        grant = held.get((kind, value))
+        is_owed = (kind, value) in wanted
+        changed = grant is None or grant.is_owed != is_owed
+        if grant is None:
+            grant = entitlement.grants.create(
+                order=order, customer_id=entitlement.customer_id, kind=kind, value=value
+            )
+        elif changed:
+            grant.status = Status.PENDING if is_owed else Status.REVOKING
+            grant.order = order if with_order and is_owed else grant.order
+            grant.changes += 1
+            grant.save()
         # A class missing from the settings fails in its own step, not in the payment.
         if kind in benefit_types() and grant.type.local:
-            grant.type.grant(grant)
-            mark_granted(grant, actor)
+            # Also when unchanged, since a new period may bring more of it.
+            if is_owed:
+                grant.type.grant(grant)
+            elif changed:
+                grant.type.revoke(grant)
+            if changed:
+                mark_done(grant, actor)
+        elif changed:
+            signals.grant_changed.send(Grant, grant=grant, with_order=with_order and is_owed)
 
 
 @transaction.atomic(savepoint=False)
-def mark_granted(grant: Grant, actor: str) -> None:
-    if Grant.objects.filter(pk=grant.pk, status=Grant.Status.PENDING).update(
-        status=Grant.Status.GRANTED, granted_at=clock.now()
+def mark_done(grant: Grant, actor: str) -> None:
+    """Records that it was given or taken, unless what is owed has changed since it was read."""
+    unchanged = Grant.objects.filter(pk=grant.pk, changes=grant.changes)
+    if unchanged.filter(status=Status.PENDING).update(
+        status=Status.GRANTED, granted_at=clock.now()
     ):
         AuditEntry.record("benefit.granted", actor, str(grant), grant.order)
+    elif unchanged.filter(status=Status.REVOKING).update(status=Status.REVOKED):
+        AuditEntry.record("benefit.revoked", actor, str(grant), grant.order)

@@ -10,7 +10,7 @@ ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
 
 
 def license_key(order_id: UUID) -> str:
-    """Five groups of five characters: 125 bits."""
+    """Five groups of five characters, 125 bits, from the id of an entitlement's first order."""
     characters = "".join(ALPHABET[byte % 32] for byte in _derive("license", order_id)[:25])
     return "-".join(characters[start : start + 5] for start in range(0, 25, 5))
 

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from functools import lru_cache
 
 from babel import Locale, UnknownLocaleError
+from babel.dates import format_date
 from django.conf import settings
 from django.core.exceptions import ValidationError
-from django.utils import translation
+from django.utils import timezone, translation
 from django.utils.translation.trans_real import parse_accept_lang_header
 
 from billing.cleaning import identifier
@@ -41,6 +43,10 @@ def speaking(tag: str) -> Iterator[None]:
 def current() -> Locale:
     tag = translation.get_language() or settings.LANGUAGE_CODE
     return _known(tag) or _known(tag.split("-")[0]) or Locale("en")
+
+
+def day(moment: datetime) -> str:
+    return str(format_date(timezone.localdate(moment), "long", current()))
 
 
 @lru_cache(maxsize=512)

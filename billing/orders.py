@@ -2,24 +2,42 @@
 
 import logging
 
-from billing import grants, signals
+from billing import entitlements, offers, payments, signals, subscriptions
 from billing.cleaning import one_line
-from billing.models import AuditEntry, Customer, CustomerLink, Order, Payment, Price, Source
-from billing.providers.snapshots import CheckoutSnapshot, CheckoutState
+from billing.models import (
+    AuditEntry,
+    Customer,
+    CustomerLink,
+    Entitlement,
+    Order,
+    Price,
+    Source,
+    Subscription,
+)
+from billing.providers.snapshots import CheckoutSnapshot, CheckoutState, SubscriptionSnapshot
 from billing.runtime import clock
 from billing.runtime.failures import StaffMustAct
 
 logger = logging.getLogger(__name__)
 
 
-def apply(order: Order, snapshot: CheckoutSnapshot, source: Source) -> None:
+def apply(
+    order: Order,
+    snapshot: CheckoutSnapshot,
+    subscription: SubscriptionSnapshot | None,
+    source: Source,
+) -> None:
     """Safe to repeat. A paid order stays paid, and any other can still become paid."""
     order.checked_at = clock.now()
     order.invoice_url = snapshot.invoice_url or order.invoice_url
     pending = order.status == Order.Status.PENDING
-    match snapshot.state:
+    match _state(snapshot, subscription):
         case CheckoutState.PAID if order.paid_at is None:
-            _pay(order, snapshot, source)
+            _pay(order, snapshot, subscription, source)
+        case CheckoutState.PAID if subscription:
+            entitlements.refresh(
+                subscriptions.apply(order, subscription, source).entitlement_id, source
+            )
         case CheckoutState.PROCESSING if pending and order.submitted_at is None:
             _submit(order, snapshot)
             AuditEntry.record("order.processing", source, "The payment is on its way", order)
@@ -29,9 +47,14 @@ def apply(order: Order, snapshot: CheckoutSnapshot, source: Source) -> None:
             AuditEntry.record("order.failed", source, "The payment did not arrive", order)
             signals.order_failed.send(Order, order=order)
         case CheckoutState.EXPIRED if pending:
-            order.status = Order.Status.EXPIRED
-            AuditEntry.record("order.expired", source, "The checkout expired unpaid", order)
+            expire(order, source)
     order.save()
+
+
+def expire(order: Order, source: Source) -> None:
+    order.status = Order.Status.EXPIRED
+    order.save(update_fields=["status"])
+    AuditEntry.record("order.expired", source, "The checkout expired unpaid", order)
 
 
 def rebuild(snapshot: CheckoutSnapshot, source: Source) -> Order:
@@ -52,6 +75,8 @@ def rebuild(snapshot: CheckoutSnapshot, source: Source) -> Order:
             organization=tag.organization,
             defaults={"email": email, "locale": tag.locale, "github_username": tag.github_username},
         )
+    elif extended := Entitlement.objects.filter(id=tag.entitlement_id).first():
+        customer = extended.customer
     order = Order.objects.create(
         id=tag.order_id,
         provider=snapshot.provider,
@@ -89,12 +114,30 @@ def _submit(order: Order, snapshot: CheckoutSnapshot) -> None:
     order.total_amount = snapshot.total.amount
 
 
-def _pay(order: Order, snapshot: CheckoutSnapshot, source: Source) -> None:
+def _state(snapshot: CheckoutSnapshot, subscription: SubscriptionSnapshot | None) -> CheckoutState:
+    """Agreeing to a subscription is not paying for it: it has begun once it has a period."""
+    if not snapshot.subscription_id:
+        return snapshot.state
+    if subscription and subscription.periods:
+        return CheckoutState.PAID
+    has_ended = subscription and subscription.status == Subscription.Status.CANCELLED
+    if has_ended or snapshot.state == CheckoutState.FAILED:
+        return CheckoutState.FAILED
+    return CheckoutState.PROCESSING
+
+
+def _pay(
+    order: Order,
+    snapshot: CheckoutSnapshot,
+    subscription: SubscriptionSnapshot | None,
+    source: Source,
+) -> None:
     _submit(order, snapshot)
-    payment = snapshot.payment
     order.status = Order.Status.PAID
-    order.paid_at = payment.paid_at if payment else clock.now()
+    order.paid_at = snapshot.payment.paid_at if snapshot.payment else clock.now()
     order.customer = customer = order.customer or _new_guest(order)
+    if order.entitlement is None and snapshot.tag and snapshot.tag.entitlement_id:
+        order.entitlement = entitlements.create(snapshot.tag.entitlement_id, order)
     order.save()
     if snapshot.buyer.customer_id:
         link = CustomerLink(
@@ -104,21 +147,15 @@ def _pay(order: Order, snapshot: CheckoutSnapshot, source: Source) -> None:
             is_managed=True,
         )
         CustomerLink.objects.bulk_create([link], ignore_conflicts=True)
-    if payment:
-        Payment.objects.create(
-            order=order,
-            customer=customer,
-            provider=order.provider,
-            provider_id=payment.id,
-            charge_id=payment.charge_id,
-            amount=payment.money.amount,
-            currency=payment.money.currency,
-            receipt_url=payment.receipt_url,
-            paid_at=payment.paid_at,
-            first_seen_by=source,
-        )
+    if snapshot.payment:
+        payments.record(order, snapshot.payment, source)
     AuditEntry.record("order.paid", source, f"Paid {order.total}", order)
-    grants.open_grants(order, customer, source)
+
+    entitlement = entitlements.attach(order)
+    if subscription:
+        subscriptions.apply(order, subscription, source)
+    order.entitlement = entitlements.refresh(entitlement.pk, source, paid=order)
+    offers.report_if_doubled(order)
     signals.order_paid.send(Order, order=order)
     logger.info("Order %s is paid, as seen by %s.", order.id, source)
 

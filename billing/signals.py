@@ -14,3 +14,30 @@ staff_needed = Signal()
 
 staff_no_longer_needed = Signal()
 """With the `key` of an earlier `staff_needed`."""
+
+period_paid = Signal()
+"""With `period`: a subscription's payment other than the one at sign-up."""
+
+renewal_failed = Signal()
+"""With `subscription`, on every sync that finds a charge overdue."""
+
+renewal_settled = Signal()
+"""With `subscription`: nothing is overdue any more, because it was paid or cancelled."""
+
+subscription_cancelled = Signal()
+"""With `subscription`, and the audit `entry` that tells this time from others."""
+
+subscription_resumed = Signal()
+"""With `subscription` and `entry`."""
+
+plan_changed = Signal()
+"""With `subscription` and `entry`: an upgrade took effect, or a downgrade was booked."""
+
+access_ended = Signal()
+"""With `entitlement`, now suspended or expired, the `order` last in force, and `entry`."""
+
+grant_changed = Signal()
+"""With a `grant` that needs an outside call, and `with_order`: whether its order was just paid."""
+
+usage_summed = Signal()
+"""With a new usage `report`."""

@@ -1,16 +1,24 @@
 """The one way in which a provider's state becomes ours.
 
-The buyer's return, a webhook and reconciliation only say which object to read.
+The buyer's return, a webhook and reconciliation only say which object to read. Each lock spans the
+read as well as the write, so an older read cannot be applied last.
 """
+
+from contextlib import ExitStack
 
 from django.db import transaction
 
-from billing import orders, signals
-from billing.models import Installation, Order, Source
+from billing import entitlements, orders, signals, subscriptions
+from billing.models import Installation, Order, Source, Subscription
 from billing.providers import get_provider
-from billing.providers.snapshots import CheckoutSnapshot, CheckoutState
-from billing.runtime.failures import StaffMustAct
+from billing.providers.snapshots import CheckoutSnapshot, CheckoutState, SaleTag
+from billing.runtime import clock
+from billing.runtime.failures import CustomerMustAct, StaffMustAct
 from billing.runtime.locks import exclusive
+
+
+class PaymentDeclined(CustomerMustAct):
+    """The buyer agreed to pay, but with something that was refused. Their checkout is still open."""
 
 
 def sync_checkout(
@@ -20,35 +28,98 @@ def sync_checkout(
 
     `patience` is how many seconds to wait for another sync of the same checkout.
     """
-    # The lock spans the read as well as the write, so an older read cannot be applied last.
-    with exclusive(f"{provider} checkout {checkout_id}", patience=patience):
-        snapshot = get_provider(provider).read_checkout(checkout_id)
-        with transaction.atomic():
-            order = (
-                Order.objects.select_for_update(no_key=True)
-                .filter(provider=provider, checkout_id=checkout_id)
-                .first()
+    adapter = get_provider(provider)
+    stored = Order.objects.filter(provider=provider, checkout_id=checkout_id)
+    with ExitStack() as locks:
+        locks.enter_context(exclusive(f"{provider} checkout {checkout_id}", patience=patience))
+        snapshot = adapter.read_checkout(checkout_id)
+        if snapshot and not stored.exists() and not _is_lost_sale(snapshot):
+            return None
+        if snapshot and snapshot.state == CheckoutState.APPROVED:
+            snapshot = adapter.capture(checkout_id)
+        if snapshot is None:
+            return _apply_forgotten(provider, checkout_id, source)
+
+        subscription = None
+        if snapshot.subscription_id:
+            lock = exclusive(
+                _subscription_lock(provider, snapshot.subscription_id), patience=patience
             )
+            locks.enter_context(lock)
+            subscription = adapter.read_subscription(snapshot.subscription_id)
+        with transaction.atomic():
+            order = stored.select_for_update(no_key=True).first() or orders.rebuild(
+                snapshot, source
+            )
+            orders.apply(order, snapshot, subscription, source)
+            signals.staff_no_longer_needed.send(Order, key=order.topic)
+    if snapshot.state == CheckoutState.DECLINED and source == Source.RETURN:
+        raise PaymentDeclined
+    return order
+
+
+def sync_subscription(
+    provider: str, provider_id: str, source: Source, *, patience: float = 10
+) -> Order | None:
+    """Reads a subscription and applies it. Returns its order, or None if it is not ours."""
+    adapter = get_provider(provider)
+    stored = Subscription.objects.filter(provider=provider, provider_id=provider_id)
+    with exclusive(_subscription_lock(provider, provider_id), patience=patience):
+        snapshot = adapter.read_subscription(provider_id)
+        if known := stored.first():
             if snapshot is None:
-                if order:
-                    raise StaffMustAct(
-                        f"The provider does not know {checkout_id}, the checkout of {order}. "
-                        "Does the key in the settings belong to another account?"
-                    )
-                return None
-            if order is None and _is_lost_sale(snapshot):
-                order = orders.rebuild(snapshot, source)
-            if order:
-                orders.apply(order, snapshot, source)
+                raise _unknown_to_provider(provider_id)
+            with transaction.atomic():
+                order = Order.objects.select_for_update(no_key=True).get(pk=known.order_id)
+                subscriptions.apply(order, snapshot, source)
+                entitlements.refresh(known.entitlement_id, source)
                 signals.staff_no_longer_needed.send(Order, key=order.topic)
             return order
+    if snapshot is None or not _names_us(snapshot.tag):
+        return None
+    # A new subscription is reached through its checkout, which says who bought it and for what.
+    checkout_id = adapter.checkout_of(provider_id)
+    return sync_checkout(provider, checkout_id, source, patience=patience) if checkout_id else None
+
+
+def sync_again(subscription: Subscription, source: Source, *, patience: float = 10) -> None:
+    """Syncs a subscription that we hold, and reloads it."""
+    sync_subscription(subscription.provider, subscription.provider_id, source, patience=patience)
+    subscription.refresh_from_db()
+
+
+@transaction.atomic
+def _apply_forgotten(provider: str, checkout_id: str, source: Source) -> Order | None:
+    stored = Order.objects.filter(provider=provider, checkout_id=checkout_id)
+    order = stored.select_for_update(no_key=True).first()
+    if order and order.status == Order.Status.PENDING:
+        life = get_provider(provider).unpaid_checkout_life
+        if life is None or order.submitted_at or clock.now() < order.created_at + life:
+            raise _unknown_to_provider(checkout_id)
+        orders.expire(order, source)
+    return order
+
+
+def _unknown_to_provider(object_id: str) -> StaffMustAct:
+    return StaffMustAct(
+        f"The provider does not know {object_id}. Do the keys in the settings belong to another "
+        "account?"
+    )
+
+
+def _subscription_lock(provider: str, provider_id: str) -> str:
+    return f"{provider} subscription {provider_id}"
+
+
+def _names_us(tag: SaleTag | None) -> bool:
+    return tag is not None and tag.installation == str(Installation.current())
 
 
 def _is_lost_sale(snapshot: CheckoutSnapshot) -> bool:
     """True of a checkout that we opened and a buyer finished, but a restored backup lacks."""
     return (
         snapshot.tag is not None
-        and snapshot.tag.installation == str(Installation.current())
+        and _names_us(snapshot.tag)
         and snapshot.state not in {CheckoutState.OPEN, CheckoutState.EXPIRED}
         # An order with this id and another checkout means that someone copied our metadata.
         and not Order.objects.filter(id=snapshot.tag.order_id).exists()

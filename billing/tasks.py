@@ -1,6 +1,6 @@
 from celery import shared_task
 
-from billing import events
+from billing import events, usage
 
 
 @shared_task(name="events.process")
@@ -11,3 +11,8 @@ def process_event(event_pk: int) -> None:
 @shared_task(name="events.sweep")
 def sweep_events() -> int:
     return events.sweep()
+
+
+@shared_task(name="usage.sum")
+def sum_usage() -> int:
+    return usage.sum_into_reports()

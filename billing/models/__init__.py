@@ -1,12 +1,14 @@
-from billing.models.access import CreditEntry, Grant, License
+from billing.models.access import CreditEntry, Entitlement, Grant, License
 from billing.models.api_keys import ApiKey
 from billing.models.audit import AuditEntry
 from billing.models.catalog import Benefit, Price, Product
 from billing.models.customers import Customer
 from billing.models.events import WebhookEvent
 from billing.models.installation import Installation
-from billing.models.links import CustomerLink, PriceLink, ProductLink
+from billing.models.links import CustomerLink, PriceLink, PriceVersion, ProductLink
 from billing.models.orders import Order, Payment, Source
+from billing.models.subscriptions import Period, Subscription
+from billing.models.usage import UsageRecord, UsageReport
 
 __all__ = [
     "ApiKey",
@@ -15,15 +17,21 @@ __all__ = [
     "CreditEntry",
     "Customer",
     "CustomerLink",
+    "Entitlement",
     "Grant",
     "Installation",
     "License",
     "Order",
     "Payment",
+    "Period",
     "Price",
     "PriceLink",
+    "PriceVersion",
     "Product",
     "ProductLink",
     "Source",
+    "Subscription",
+    "UsageRecord",
+    "UsageReport",
     "WebhookEvent",
 ]

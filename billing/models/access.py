@@ -1,51 +1,123 @@
 """What buyers hold."""
 
+from datetime import datetime
+
 from django.db import models
 
-from billing.models.catalog import BenefitTerms, Product
+from billing.models.catalog import BenefitTerms, Price, Product
 from billing.models.customers import Customer
 from billing.models.orders import Order
 from billing.runtime import clock
 
 
+class Entitlement(models.Model):
+    """A customer's right to a product: for ever, or for periods that several orders may add to.
+
+    All but its id and customer is derived, by `billing.entitlements`.
+    """
+
+    class Status(models.TextChoices):
+        ACTIVE = "active"
+        # Its subscription lives on, but has not paid for the present.
+        SUSPENDED = "suspended"
+        EXPIRED = "expired"
+
+    # The id of its first order, which the provider also holds.
+    id = models.UUIDField(primary_key=True)
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="entitlements")
+    status = models.CharField(max_length=20, choices=Status, default=Status.ACTIVE)
+    price = models.ForeignKey(Price, models.PROTECT, related_name="entitlements")
+    seats = models.PositiveIntegerField(default=1)
+    # Both null if it is for ever. They differ by the grace period.
+    paid_until = models.DateTimeField(null=True)
+    access_until = models.DateTimeField(null=True)
+    # When the clock alone will next change it.
+    next_change_at = models.DateTimeField(null=True, db_index=True)
+
+    def __str__(self) -> str:
+        return str(self.price.product)
+
+    @property
+    def is_active(self) -> bool:
+        return self.status == self.Status.ACTIVE
+
+
+class GrantQuerySet(models.QuerySet["Grant"]):
+    def owed(self) -> "GrantQuerySet":
+        return self.filter(status__in=Grant.OWED)
+
+
 class Grant(BenefitTerms):
-    """One benefit that one order is the reason for."""
+    """One benefit that one entitlement is the reason for."""
 
     class Status(models.TextChoices):
         PENDING = "pending"
         GRANTED = "granted"
+        REVOKING = "revoking"
+        REVOKED = "revoked"
 
+    OWED = frozenset({Status.PENDING, Status.GRANTED})
+
+    entitlement = models.ForeignKey(Entitlement, models.PROTECT, related_name="grants")
+    # The order whose buyer's details, such as a GitHub username, it is delivered to.
     order = models.ForeignKey(Order, models.PROTECT, related_name="grants")
     customer = models.ForeignKey(Customer, models.PROTECT, related_name="grants")
     status = models.CharField(max_length=20, choices=Status, default=Status.PENDING)
+    # How often it has gone from owed to not owed, or back.
+    changes = models.PositiveIntegerField(default=0)
     granted_at = models.DateTimeField(null=True)
+
+    objects = GrantQuerySet.as_manager()
 
     class Meta:
         ordering = ["id"]
         constraints = [
-            models.UniqueConstraint(fields=["order", "kind", "value"], name="grant_once")
+            models.UniqueConstraint(fields=["entitlement", "kind", "value"], name="grant_once")
         ]
 
     @property
+    def is_owed(self) -> bool:
+        return self.status in self.OWED
+
+    @property
     def idempotency_key(self) -> str:
-        """The same on every attempt, and after the order is rebuilt from the provider."""
-        return f"{self.order_id}:{self.kind}:{self.value}"
+        """The same on every attempt, and new each time the benefit is taken or given back."""
+        return f"{self.entitlement_id}:{self.kind}:{self.value}:{self.changes}"
 
 
 class License(models.Model):
-    class Status(models.TextChoices):
-        ACTIVE = "active"
+    """A key. What it is good for is its entitlement's to say."""
 
-    order = models.OneToOneField(Order, models.PROTECT, related_name="license")
-    customer = models.ForeignKey(Customer, models.PROTECT, related_name="licenses")
-    product = models.ForeignKey(Product, models.PROTECT, related_name="licenses")
+    entitlement = models.OneToOneField(Entitlement, models.PROTECT, related_name="license")
     key = models.CharField(max_length=64, unique=True)
-    seats = models.PositiveIntegerField(default=1)
-    status = models.CharField(max_length=20, choices=Status, default=Status.ACTIVE)
     created_at = models.DateTimeField(default=clock.now, db_index=True)
 
     def __str__(self) -> str:
         return f"License …{self.key[-5:]}"
+
+    @property
+    def customer(self) -> Customer:
+        return self.entitlement.customer
+
+    @property
+    def product(self) -> Product:
+        return self.entitlement.price.product
+
+    @property
+    def seats(self) -> int:
+        return self.entitlement.seats
+
+    @property
+    def expires_at(self) -> datetime | None:
+        return self.entitlement.paid_until
+
+    @property
+    def status(self) -> str:
+        """A move to a plan without a license key ends this one too."""
+        entitlement = self.entitlement
+        if entitlement.is_active and not entitlement.grants.owed().filter(kind="license_key"):
+            return Entitlement.Status.EXPIRED
+        return entitlement.status
 
 
 class CreditEntry(models.Model):

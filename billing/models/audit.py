@@ -23,8 +23,10 @@ class AuditEntry(models.Model):
         return self.action
 
     @classmethod
-    def record(cls, action: str, actor: str, summary: str, order: Order | None = None) -> None:
+    def record(
+        cls, action: str, actor: str, summary: str, order: Order | None = None
+    ) -> "AuditEntry":
         customer_id = order.customer_id if order else None
-        cls.objects.create(
+        return cls.objects.create(
             action=action, actor=actor, summary=summary, order=order, customer_id=customer_id
         )

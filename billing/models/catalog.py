@@ -3,6 +3,7 @@ from django.db import models
 from django.urls import reverse
 
 from billing.benefit_types import BenefitType, benefit_type, benefit_types
+from billing.intervals import Interval, Unit
 from billing.money import Money
 from billing.runtime import clock
 
@@ -10,6 +11,11 @@ from billing.runtime import clock
 class Product(models.Model):
     name = models.CharField(max_length=250)
     description = models.TextField(max_length=2000, blank=True, help_text="Shown to buyers.")
+    family = models.CharField(
+        max_length=50,
+        blank=True,
+        help_text="Give the tiers of one service the same word, and subscribers can move between them.",
+    )
     is_active = models.BooleanField("on sale", default=True)
     created_at = models.DateTimeField(default=clock.now, editable=False)
 
@@ -18,6 +24,10 @@ class Product(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+    def tiers(self) -> "models.QuerySet[Product]":
+        """This product and the others of its family."""
+        return Product.objects.filter(**{"family": self.family} if self.family else {"pk": self.pk})
 
     def benefit_terms(self) -> list[list[str]]:
         return [[benefit.kind, benefit.value] for benefit in self.benefits.all()]
@@ -31,12 +41,24 @@ class PriceQuerySet(models.QuerySet["Price"]):
 class Price(models.Model):
     """One way to buy a product. A product sold in several currencies has a price for each."""
 
+    class Billing(models.TextChoices):
+        ONE_TIME = "one_time", "Once, for ever"
+        PREPAID = "prepaid", "Once, for one period"
+        RECURRING = "recurring", "Every period"
+        METERED = "metered", "By usage, after each period"
+
     product = models.ForeignKey(Product, models.PROTECT, related_name="prices")
     slug = models.SlugField(
         max_length=100, unique=True, help_text="Names the price in /buy/… links and in the API."
     )
     amount = models.PositiveBigIntegerField()
     currency = models.CharField(max_length=3)
+    billing = models.CharField(max_length=20, choices=Billing, default=Billing.ONE_TIME)
+    interval_unit = models.CharField(max_length=10, choices=Unit, blank=True)
+    interval_count = models.PositiveSmallIntegerField(default=1)
+    trial_days = models.PositiveSmallIntegerField(default=0)
+    # How many units of usage `amount` pays for, since one may cost less than a cent.
+    per_units = models.PositiveIntegerField(default=1)
     max_quantity = models.PositiveIntegerField(default=100, help_text="The most in one order.")
     is_active = models.BooleanField("on sale", default=True)
     created_at = models.DateTimeField(default=clock.now, editable=False)
@@ -52,6 +74,29 @@ class Price(models.Model):
     @property
     def money(self) -> Money:
         return Money(self.amount, self.currency)
+
+    @property
+    def interval(self) -> Interval:
+        return Interval(self.interval_unit, self.interval_count)
+
+    @property
+    def is_lifetime(self) -> bool:
+        return self.billing == self.Billing.ONE_TIME
+
+    @property
+    def is_metered(self) -> bool:
+        return self.billing == self.Billing.METERED
+
+    @property
+    def is_subscription(self) -> bool:
+        return self.billing in {self.Billing.RECURRING, self.Billing.METERED}
+
+    def is_upgrade_from(self, other: "Price") -> bool:
+        """A longer commitment to one product, or otherwise more money for the same time."""
+        mine, theirs = self.interval.average_days, other.interval.average_days
+        if self.product_id == other.product_id and mine != theirs:
+            return mine > theirs
+        return self.amount / mine > other.amount / theirs
 
     @property
     def buy_url(self) -> str:

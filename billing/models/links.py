@@ -1,5 +1,7 @@
 """Which object at a provider stands for which of ours."""
 
+from typing import Any
+
 from django.db import models
 
 from billing.models.catalog import Price, Product
@@ -39,6 +41,34 @@ class PriceLink(Link):
         constraints = [
             models.UniqueConstraint(fields=["price", "provider"], name="one_link_per_price")
         ]
+
+    def save(self, **options: Any) -> None:  # type: ignore[override]
+        super().save(**options)
+        PriceVersion.objects.update_or_create(
+            provider=self.provider, provider_id=self.provider_id, defaults={"price": self.price}
+        )
+
+
+class PriceVersion(models.Model):
+    """Every id that a price has had at a provider. Subscribers stay on the one they joined at."""
+
+    price = models.ForeignKey(Price, models.CASCADE, related_name="versions")
+    provider = models.CharField(max_length=20)
+    provider_id = models.CharField(max_length=255)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["provider_id", "provider"], name="price_version_once")
+        ]
+
+    def __str__(self) -> str:
+        return self.provider_id
+
+    @classmethod
+    def price_known_as(cls, provider: str, provider_id: str) -> Price | None:
+        return Price.objects.filter(
+            versions__provider=provider, versions__provider_id=provider_id
+        ).first()
 
 
 class CustomerLink(Link):

@@ -1,4 +1,5 @@
 import uuid
+from typing import TYPE_CHECKING
 
 from django.conf import settings
 from django.db import models
@@ -10,6 +11,9 @@ from billing.models.customers import Customer
 from billing.money import Money
 from billing.runtime import clock
 
+if TYPE_CHECKING:
+    from billing.models.access import Grant, License
+
 
 class Source(models.TextChoices):
     """The three paths by which we hear that something changed at a provider."""
@@ -20,7 +24,8 @@ class Source(models.TextChoices):
 
 
 class Order(models.Model):
-    """One attempt to buy, from the moment its checkout opens."""
+    """One attempt to buy, from the moment its checkout opens. For a subscription it is the
+    sign-up, and counts as paid once that has started, even with a free trial."""
 
     class Status(models.TextChoices):
         PENDING = "pending"
@@ -47,6 +52,11 @@ class Order(models.Model):
     # The product's benefits as [kind, value] pairs when the checkout opened: what was promised.
     promised_benefits = models.JSONField(default=list)
     quantity = models.PositiveIntegerField(default=1)
+    trial_days = models.PositiveSmallIntegerField(default=0)
+    # A subscription's first charge waits until time that is already paid for has ended.
+    deferred_until = models.DateTimeField(null=True)
+    # What it adds to. Set by the time it is paid.
+    entitlement = models.ForeignKey("Entitlement", models.PROTECT, null=True, related_name="orders")
     currency = models.CharField(max_length=3)
     subtotal_amount = models.PositiveBigIntegerField()
     discount_amount = models.PositiveBigIntegerField(default=0)
@@ -101,6 +111,15 @@ class Order(models.Model):
         return self.customer
 
     @property
+    def license(self) -> "License | None":
+        return getattr(self.entitlement, "license", None) if self.paid_at else None
+
+    @property
+    def benefits(self) -> "list[Grant]":
+        """What the buyer holds through it now, including what an earlier order first brought."""
+        return list(self.entitlement.grants.owed()) if self.entitlement and self.paid_at else []
+
+    @property
     def subtotal(self) -> Money:
         return Money(self.subtotal_amount, self.currency)
 
@@ -132,6 +151,10 @@ class Order(models.Model):
     def page_url(self) -> str:
         """Shows this one order to whoever holds the link."""
         return settings.PUBLIC_URL + self.signed_path("order")
+
+    @property
+    def cancel_url(self) -> str:
+        return settings.PUBLIC_URL + self.signed_path("cancel")
 
     def signed_path(self, route: str) -> str:
         # The token is in the query because paths are written to logs.

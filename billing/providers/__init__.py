@@ -1,14 +1,21 @@
 """Payment providers. Outside this package, nothing asks which one it is talking to."""
 
+from typing import TYPE_CHECKING
+
 from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.utils.module_loading import import_string
 
-from billing.money import Money
 from billing.providers.base import Provider
+from billing.runtime.failures import StaffMustAct
+
+if TYPE_CHECKING:
+    from billing.models import Price
 
 
 def get_provider(name: str) -> Provider:
+    if name not in settings.PAYMENT_PROVIDERS:
+        raise StaffMustAct(f"The settings hold no keys for {name}.")
     provider: Provider = import_string(settings.PAYMENT_PROVIDERS[name])()
     return provider
 
@@ -21,13 +28,17 @@ def default_name() -> str:
     return next(iter(settings.PAYMENT_PROVIDERS))
 
 
-def check_sellable(money: Money) -> None:
-    """Raises ValidationError unless some provider can charge exactly this."""
-    refusals = []
+def refusals(price: "Price") -> dict[str, ValidationError]:
+    """Why each provider that cannot sell at this price cannot."""
+    found = {}
     for name in settings.PAYMENT_PROVIDERS:
         try:
-            get_provider(name).check_amount(money)
+            get_provider(name).check_price(price)
         except ValidationError as refusal:
-            refusals.append(refusal)
-    if len(refusals) == len(settings.PAYMENT_PROVIDERS):
-        raise ValidationError(refusals)
+            found[name] = refusal
+    return found
+
+
+def choices_for(price: "Price") -> list[tuple[str, str]]:
+    refused = refusals(price)
+    return [(name, label) for name, label in choices() if name not in refused]

@@ -1,12 +1,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, ClassVar
 
 from billing.money import Money
-from billing.providers.snapshots import CheckoutSnapshot, Notification, OpenedCheckout, SaleTag
+from billing.providers.snapshots import (
+    CheckoutSnapshot,
+    Notification,
+    OpenedCheckout,
+    SaleTag,
+    SubscriptionSnapshot,
+    UpcomingCharge,
+)
+from billing.runtime.failures import StaffMustAct
 
 if TYPE_CHECKING:
-    from billing.models import Order
+    from billing.models import Order, Price, Subscription, UsageReport
 
 
 class InvalidWebhook(Exception):
@@ -20,25 +29,92 @@ class Provider(ABC):
     name: ClassVar[str]
     label: ClassVar[str]
 
+    can_resume: ClassVar[bool] = False
+    """Whether a cancellation can be taken back."""
+
+    unpaid_checkout_life: ClassVar[timedelta | None] = None
+    """Set if the provider forgets an unpaid checkout, at the soonest this long after it opened."""
+
+    longest_checkout_pause: ClassVar[timedelta] = timedelta(hours=1)
+    """The longest that reconciliation may leave an open checkout unread."""
+
+    # The catalog. These make no call.
+
     @abstractmethod
     def check_amount(self, money: Money) -> None:
-        """Raises ValidationError if the provider cannot charge exactly this. Makes no call."""
+        """Raises ValidationError if the provider cannot charge exactly this."""
+
+    @abstractmethod
+    def check_price(self, price: "Price") -> None:
+        """Raises ValidationError, with the reason, if the provider cannot sell at this price."""
 
     @abstractmethod
     def clean_id(self, kind: str, text: str) -> str:
-        """The id of a "product" or "price" in what staff pasted. Makes no call."""
+        """The id of a "product" or "price" in what staff pasted."""
+
+    # Checkouts
 
     @abstractmethod
     def open_checkout(self, order: "Order", tag: SaleTag) -> OpenedCheckout:
-        """Creates the payment page for an unsaved order, and whatever it needs. Moves no money."""
+        """Creates the payment page for an unsaved order, and whatever it needs. Moves no money.
+
+        A subscription's first charge is put off by `order.trial_days` or `order.deferred_until`.
+        """
 
     @abstractmethod
     def read_checkout(self, checkout_id: str) -> CheckoutSnapshot | None:
         """The checkout as it is now, or None if the provider has no such checkout."""
 
+    def capture(self, checkout_id: str) -> CheckoutSnapshot | None:
+        """Takes the money of an approved checkout, once however often it is called."""
+        return self.read_checkout(checkout_id)
+
+    # Subscriptions
+
+    @abstractmethod
+    def read_subscription(self, subscription_id: str) -> SubscriptionSnapshot | None:
+        """None if the provider has no such subscription."""
+
+    @abstractmethod
+    def checkout_of(self, subscription_id: str) -> str:
+        """The id of the checkout that started a subscription, or "" if none did."""
+
+    @abstractmethod
+    def upcoming_charge(self, subscription: "Subscription") -> UpcomingCharge | None:
+        """What the next renewal will cost, or None if there will be none."""
+
+    @abstractmethod
+    def cancel(self, subscription: "Subscription") -> None:
+        """Stops all further charges, and refunds nothing. Safe to repeat."""
+
+    def resume(self, subscription: "Subscription") -> None:
+        """Takes a cancellation back. Called only if `can_resume`."""
+        raise NotImplementedError
+
+    def preview_upgrade(
+        self, subscription: "Subscription", price: "Price", at: datetime
+    ) -> Money | None:
+        """What upgrading at this moment charges at once, or None if the provider never prorates."""
+        return None
+
+    @abstractmethod
+    def change_plan(self, subscription: "Subscription", price: "Price", at: datetime) -> str:
+        """An upgrade, as previewed for `at`, takes effect now, and a downgrade with the next charge.
+        The present price takes a pending downgrade back. May move money; safe to repeat.
+
+        Returns a page on which the customer must still approve or pay for it, or "".
+        """
+
+    def report_usage(self, report: "UsageReport") -> None:
+        """Safe to repeat for a day."""
+        raise StaffMustAct(f"{self.label} cannot bill by usage.")
+
+    # Webhooks
+
     @abstractmethod
     def verify_webhook(self, body: bytes, headers: Mapping[str, str]) -> None:
-        """Raises InvalidWebhook unless the provider signed these bytes lately."""
+        """Raises InvalidWebhook unless the provider signed these bytes, or TryLater if that cannot
+        be told just now."""
 
     @abstractmethod
     def parse_webhook(self, payload: str) -> Notification:

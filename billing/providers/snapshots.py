@@ -20,6 +20,8 @@ class SaleTag:
     organization: str = ""
     github_username: str = ""
     locale: str = ""
+    # The entitlement that the order adds to, if it is not the first.
+    entitlement_id: UUID | None = None
     metadata: dict[str, str] = field(default_factory=dict)
 
 
@@ -49,6 +51,10 @@ class PaymentSnapshot:
 
 class CheckoutState(StrEnum):
     OPEN = "open"
+    # The buyer has agreed, and the provider waits for us to take the money.
+    APPROVED = "approved"
+    # Taking it was refused; the buyer can choose another way to pay.
+    DECLINED = "declined"
     PROCESSING = "processing"
     PAID = "paid"
     FAILED = "failed"
@@ -71,6 +77,73 @@ class CheckoutSnapshot:
     payment: PaymentSnapshot | None
     invoice_url: str
     created_at: datetime
+    # Once the buyer has agreed to a subscription. Its payments, the first too, are read from it,
+    # and they decide whether the order is paid.
+    subscription_id: str = ""
+
+
+class PeriodKind(StrEnum):
+    # Before the first charge: a trial, or the wait for prepaid time to end.
+    FREE = "free"
+    PAID = "paid"
+    PRORATED = "prorated"
+    ON_ACCOUNT = "on_account"
+
+
+@dataclass(frozen=True)
+class PeriodSnapshot:
+    # The same on every read.
+    key: str
+    kind: PeriodKind
+    starts_at: datetime
+    ends_at: datetime
+    # The slug of our price, or "" if the provider's is not one of ours.
+    price: str
+    quantity: int
+    # None if nothing was charged.
+    payment: PaymentSnapshot | None = None
+    # Worked out from the billing calendar, so it never replaces an end that the provider stated.
+    end_is_estimate: bool = False
+
+
+@dataclass(frozen=True)
+class SubscriptionSnapshot:
+    provider: str
+    id: str
+    tag: SaleTag | None
+    # A value of Subscription.Status. "trialing" is any time before a first charge that was put off.
+    status: str
+    # The slugs of the plan in force now and, after a downgrade, of the plan from the next charge.
+    price: str
+    next_price: str
+    quantity: int
+    started_at: datetime
+    period_started_at: datetime
+    # None if it will not charge again as things stand. Never the time of a retry.
+    next_charge_at: datetime | None
+    # When a subscription that still lives will end. Access stops then, even inside a paid period.
+    cancel_at: datetime | None
+    ended_at: datetime | None
+    # Its whole history, oldest first. A charge that is pending or failed has no period.
+    periods: list[PeriodSnapshot]
+    # The renewal that failed and is still owed.
+    overdue: Money | None = None
+    needs_authentication: bool = False
+    payment_fix_url: str = ""
+    card_brand: str = ""
+    card_last4: str = ""
+    receipt_email: str = ""
+    # Changes with whatever else could change the next charge, such as a discount.
+    terms_fingerprint: str = ""
+
+
+@dataclass(frozen=True)
+class UpcomingCharge:
+    discount: Money
+    tax: Money
+    total: Money
+    # The total less any credit that the customer has.
+    due: Money
 
 
 @dataclass(frozen=True)
@@ -80,6 +153,7 @@ class Notification:
     id: str
     type: str
     object_id: str
-    # Set if it hints at a checkout; otherwise `ignored_because` is.
+    # Exactly one of these three is set.
     checkout_id: str = ""
+    subscription_id: str = ""
     ignored_because: str = ""

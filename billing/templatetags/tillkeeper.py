@@ -1,14 +1,11 @@
 """What pages and emails need, also in a seller's own templates."""
 
-from datetime import datetime
 from email.utils import parseaddr
 
-from babel.dates import format_date
 from django import template
 from django.conf import settings
-from django.utils import timezone
 
-from billing import locales
+from billing import locales, terms
 from billing.money import Money
 
 register = template.Library()
@@ -19,9 +16,10 @@ def money(value: Money) -> str:
     return value.format(locales.current())
 
 
-@register.filter
-def day(value: datetime) -> str:
-    return str(format_date(timezone.localdate(value), "long", locales.current()))
+register.filter(locales.day)
+register.filter(terms.basis)
+register.filter(terms.rate)
+register.filter("terms", terms.of_order)
 
 
 @register.simple_tag

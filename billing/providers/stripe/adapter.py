@@ -1,14 +1,31 @@
 import re
 from collections.abc import Mapping
+from datetime import datetime
 
 from django.core.exceptions import ValidationError
 
 from billing.cleaning import identifier
-from billing.models import Order
+from billing.models import Order, Price, Subscription, UsageReport
 from billing.money import Money
 from billing.providers.base import Provider
-from billing.providers.snapshots import CheckoutSnapshot, Notification, OpenedCheckout, SaleTag
-from billing.providers.stripe import amounts, client, opening, reading, webhooks
+from billing.providers.snapshots import (
+    CheckoutSnapshot,
+    Notification,
+    OpenedCheckout,
+    SaleTag,
+    SubscriptionSnapshot,
+    UpcomingCharge,
+)
+from billing.providers.stripe import (
+    amounts,
+    changes,
+    client,
+    meters,
+    opening,
+    reading,
+    subscriptions,
+    webhooks,
+)
 
 # Eight digits, in every currency but those that Stripe allows more in.
 LARGEST_AMOUNT = 99_999_999
@@ -18,12 +35,18 @@ LARGEST_AMOUNTS = {"IDR": 999_999_999_999, "COP": 9_999_999_999, "INR": 999_999_
 class Stripe(Provider):
     name = client.NAME
     label = "Stripe"
+    can_resume = True
 
     def check_amount(self, money: Money) -> None:
         largest = LARGEST_AMOUNTS.get(money.currency, LARGEST_AMOUNT)
         if amounts.to_stripe(money) > largest:
             limit = amounts.from_stripe(largest, money.currency)
             raise ValidationError(f"Stripe takes at most {limit} in one payment.")
+
+    def check_price(self, price: Price) -> None:
+        self.check_amount(price.money)
+        if price.is_subscription and price.interval.average_days > 3 * 365.25:
+            raise ValidationError("Stripe bills at least every three years.")
 
     def clean_id(self, kind: str, text: str) -> str:
         typed = identifier(text)
@@ -40,6 +63,30 @@ class Stripe(Provider):
 
     def read_checkout(self, checkout_id: str) -> CheckoutSnapshot | None:
         return reading.read_checkout(checkout_id)
+
+    def read_subscription(self, subscription_id: str) -> SubscriptionSnapshot | None:
+        return subscriptions.read(subscription_id)
+
+    def checkout_of(self, subscription_id: str) -> str:
+        return subscriptions.checkout_of(subscription_id)
+
+    def upcoming_charge(self, subscription: Subscription) -> UpcomingCharge | None:
+        return changes.upcoming_charge(subscription)
+
+    def cancel(self, subscription: Subscription) -> None:
+        changes.cancel(subscription)
+
+    def resume(self, subscription: Subscription) -> None:
+        changes.resume(subscription)
+
+    def preview_upgrade(self, subscription: Subscription, price: Price, at: datetime) -> Money:
+        return changes.preview_upgrade(subscription, price, at)
+
+    def change_plan(self, subscription: Subscription, price: Price, at: datetime) -> str:
+        return changes.change_plan(subscription, price, at)
+
+    def report_usage(self, report: UsageReport) -> None:
+        meters.report_usage(report)
 
     def verify_webhook(self, body: bytes, headers: Mapping[str, str]) -> None:
         webhooks.verify(body, headers)

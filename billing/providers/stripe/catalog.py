@@ -1,14 +1,17 @@
 """Our products and prices at Stripe: created on first use, or checked if staff linked them."""
 
-from billing.models import Price, PriceLink, Product, ProductLink
-from billing.providers.stripe import tags
+from decimal import Decimal
+
+from billing.models import Price, PriceLink, PriceVersion, Product, ProductLink
+from billing.providers.fingerprints import fingerprint
+from billing.providers.stripe import meters, tags
 from billing.providers.stripe.amounts import from_stripe, to_stripe
 from billing.providers.stripe.client import (
     NAME,
     WRITE_RETRIES,
+    Json,
     calling,
     create_once,
-    fingerprint,
     plain,
 )
 from billing.runtime.failures import StaffMustAct
@@ -22,14 +25,19 @@ def stripe_price_id(price: Price, installation: str) -> str:
             _check_linked_price(link, price)
             return link.provider_id
 
-        params = {
+        params: Json = {
             "product": _stripe_product_id(price.product, installation),
             "currency": price.currency.lower(),
-            "unit_amount": to_stripe(price.money),
+            **_unit_amount(price),
             "metadata": {tags.INSTALLATION: installation, tags.PRICE: price.slug},
         }
-        if link and link.fingerprint == fingerprint(params):
+        if price.is_subscription:
+            params["recurring"] = _recurring(price)
+        made_from = fingerprint(params)
+        if link and link.fingerprint == made_from:
             return link.provider_id
+        if price.is_metered:
+            params["recurring"]["meter"] = meters.meter_id(price, installation)
         # A price at Stripe cannot change its amount, so an edited price becomes a new one there.
         created = create_once("prices", f"price:{price.pk}", params)
         link, _ = PriceLink.objects.update_or_create(
@@ -38,10 +46,32 @@ def stripe_price_id(price: Price, installation: str) -> str:
             defaults={
                 "provider_id": created["id"],
                 "is_managed": True,
-                "fingerprint": fingerprint(params),
+                "fingerprint": made_from,
             },
         )
         return link.provider_id
+
+
+def price_slug(theirs: Json) -> str:
+    """Ours for a price at Stripe, or "". Its metadata outlives a restored backup."""
+    known = PriceVersion.price_known_as(NAME, theirs["id"])
+    return known.slug if known else str(theirs.get("metadata", {}).get(tags.PRICE, ""))
+
+
+def _unit_amount(price: Price) -> Json:
+    amount = to_stripe(price.money)
+    if amount % price.per_units == 0:
+        return {"unit_amount": amount // price.per_units}
+    # Stripe takes twelve decimal places.
+    return {"unit_amount_decimal": f"{Decimal(amount) / price.per_units:.12f}"}
+
+
+def _recurring(price: Price) -> Json:
+    return {
+        "interval": price.interval_unit,
+        "interval_count": price.interval_count,
+        "usage_type": "metered" if price.is_metered else "licensed",
+    }
 
 
 def _stripe_product_id(product: Product, installation: str) -> str:
@@ -74,14 +104,19 @@ def _stripe_product_id(product: Product, installation: str) -> str:
 
 def _check_linked_price(link: PriceLink, price: Price) -> None:
     """A mistyped id must not charge buyers another amount than our page showed them."""
-    expected = fingerprint([link.provider_id, price.amount, price.currency])
+    expected = fingerprint([link.provider_id, price.amount, price.currency, price.per_units])
     if link.fingerprint == expected:
         return
     with calling(retries=WRITE_RETRIES) as client:
         theirs = plain(client.v1.prices.retrieve(link.provider_id))
-    if theirs["type"] != "one_time" or theirs["unit_amount"] is None:
-        raise StaffMustAct(f"{link.provider_id} at Stripe is not a fixed, one-time price.")
-    their_money = from_stripe(theirs["unit_amount"], theirs["currency"])
+    ours = _recurring(price) if price.is_subscription else {}
+    their_terms = theirs["recurring"] or {}
+    if bool(ours) != bool(their_terms) or any(their_terms[name] != ours[name] for name in ours):
+        raise StaffMustAct(f"{link.provider_id} at Stripe is not billed the way {price.slug} is.")
+    if theirs["unit_amount_decimal"] is None or theirs["transform_quantity"]:
+        raise StaffMustAct(f"{link.provider_id} at Stripe is not a fixed price for each unit.")
+    their_amount = round(Decimal(theirs["unit_amount_decimal"]) * price.per_units)
+    their_money = from_stripe(their_amount, theirs["currency"])
     if their_money != price.money:
         raise StaffMustAct(
             f"{price.slug} costs {price.money} here, but it is linked to {link.provider_id}, "

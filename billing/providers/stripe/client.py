@@ -1,16 +1,17 @@
 """The SDK's client, and the translation of its errors and objects at the boundary."""
 
-import hashlib
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 import stripe
 from django.conf import settings
 from requests.structures import CaseInsensitiveDict
 
+from billing.providers.fingerprints import fingerprint
 from billing.runtime.failures import StaffMustAct, TryLater, http_failure
 
 NAME = "stripe"
@@ -29,6 +30,10 @@ class Missing(StaffMustAct):
     def __init__(self, message: str, param: str) -> None:
         super().__init__(message)
         self.param = param
+
+
+class NothingUpcoming(StaffMustAct):
+    """The subscription will make no further invoice."""
 
 
 class ReplayedError(TryLater):
@@ -59,12 +64,12 @@ def plain(reply: stripe.StripeObject) -> Json:
     return reply.to_dict(for_json=True)
 
 
-def fingerprint(params: object) -> str:
-    return hashlib.sha256(json.dumps(params, sort_keys=True).encode()).hexdigest()[:32]
+def moment(timestamp: int) -> datetime:
+    return datetime.fromtimestamp(timestamp, UTC)
 
 
 def create_once(service: str, name: str, params: object) -> Json:
-    """Creates a product, price or customer under a key that is the same on every attempt.
+    """Creates a product, price, meter or customer under a key that is the same on every attempt.
 
     Stripe answers a key with its first result for a day, even a 500, which would stop all sales
     of that product. So a key known to be spoilt gives way to the next in a fixed series. At worst
@@ -74,7 +79,7 @@ def create_once(service: str, name: str, params: object) -> Json:
         key = f"{name}:{fingerprint(params)}:{number}"
         try:
             with calling(retries=WRITE_RETRIES) as client:
-                create = getattr(client.v1, service).create
+                create = attrgetter(service)(client.v1).create
                 return plain(create(params=params, options={"idempotency_key": key}))
         except ReplayedError:
             continue
@@ -88,6 +93,8 @@ def _translate(error: stripe.StripeError) -> Exception:
     detail = (error.user_message or "") if error.json_body else ""
     if error.code == "resource_missing":
         return Missing(f"Stripe answered {status}: {detail}", getattr(error, "param", None) or "")
+    if error.code == "invoice_upcoming_none":
+        return NothingUpcoming(f"Stripe answered {status}: {detail}")
     if status >= 500 and headers.get("Idempotent-Replayed") == "true":
         return ReplayedError(f"Stripe answered {status} again.")
     # A 200 that is an error is a reply that was cut short.

@@ -4,6 +4,7 @@ from stripe.params import CustomerUpdateParams
 
 from billing.cleaning import ascii_email_address
 from billing.models import Customer, CustomerLink
+from billing.providers.fingerprints import fingerprint
 from billing.providers.stripe import tags
 from billing.providers.stripe.client import (
     NAME,
@@ -11,7 +12,6 @@ from billing.providers.stripe.client import (
     Missing,
     calling,
     create_once,
-    fingerprint,
 )
 from billing.runtime.locks import exclusive
 

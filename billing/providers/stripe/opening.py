@@ -1,20 +1,27 @@
 """Opens a Checkout Session."""
 
-from django.conf import settings
-from stripe.params.checkout import SessionCreateParams
+import math
+from datetime import timedelta
 
+from django.conf import settings
+from stripe.params.checkout import SessionCreateParams, SessionCreateParamsSubscriptionData
+
+from billing import locales, terms
 from billing.cleaning import ascii_email_address
 from billing.models import Order
+from billing.providers.fingerprints import fingerprint
 from billing.providers.snapshots import OpenedCheckout, SaleTag
 from billing.providers.stripe import tags
 from billing.providers.stripe.catalog import stripe_price_id
-from billing.providers.stripe.client import WRITE_RETRIES, Missing, calling, fingerprint, plain
+from billing.providers.stripe.client import WRITE_RETRIES, Missing, calling, plain
 from billing.providers.stripe.customers import stripe_customer_id
+from billing.runtime import clock
 
 LOCALES = frozenset(
     "ar bg cs da de el en en-GB es es-419 et fi fil fr fr-CA he hi-IN hr hu id it ja ko lt lv "  # noqa: SIM905
     "ms mt nb nl pl pt pt-BR ro ru sk sl sv th tr vi zh zh-HK zh-TW".split()
 )
+SHORTEST_TRIAL = timedelta(hours=48, minutes=5)
 LOCALE_ALIASES = {"hi": "hi-IN", "no": "nb", "nn": "nb", "tl": "fil", "zh-Hant": "zh-TW"}
 
 
@@ -24,7 +31,8 @@ def open_checkout(order: Order, tag: SaleTag) -> OpenedCheckout:
         # Never an existing customer: Checkout would show their saved card to whoever typed
         # their address.
         params["customer_email"] = ascii_email_address(order.email)
-        params["customer_creation"] = "always"
+        if params["mode"] == "payment":
+            params["customer_creation"] = "always"
         return _create(order, params)
 
     params["customer"] = stripe_customer_id(order.customer, tag.installation)
@@ -62,16 +70,38 @@ def _session_params(order: Order, tag: SaleTag) -> SessionCreateParams:
         "cancel_url": order.page_url,
         "locale": checkout_locale(order.locale),
         "allow_promotion_codes": True,
-        # Stripe does not copy a session's metadata to its payment or its invoice.
         "metadata": metadata,
-        "payment_intent_data": {"metadata": metadata},
-        "invoice_creation": {"enabled": True, "invoice_data": {"metadata": metadata}},
     }
+    # Stripe does not copy a session's metadata to what the session creates.
+    if order.price.is_subscription:
+        params["mode"] = "subscription"
+        params["subscription_data"] = {"metadata": metadata, **_first_charge(order)}
+    else:
+        params["payment_intent_data"] = {"metadata": metadata}
+        params["invoice_creation"] = {"enabled": True, "invoice_data": {"metadata": metadata}}
+    if order.price.is_metered:
+        params["line_items"] = [{"price": price_id}]
+    with locales.speaking(order.locale):
+        if sentences := terms.of_order(order):
+            params["custom_text"] = {"submit": {"message": " ".join(sentences)}}
     if settings.STRIPE_AUTOMATIC_TAX:
         params["automatic_tax"] = {"enabled": True}
     if settings.STRIPE_TAX_ID_COLLECTION:
         params["tax_id_collection"] = {"enabled": True}
     return params
+
+
+def _first_charge(order: Order) -> SessionCreateParamsSubscriptionData:
+    if order.trial_days:
+        return {"trial_period_days": order.trial_days}
+    if order.deferred_until is None:
+        return {}
+    now = clock.now()
+    # Checkout refuses a trial that ends within 48 hours, and an anchor more than a period away.
+    if order.deferred_until < min(now + SHORTEST_TRIAL, order.price.interval.after(now)):
+        anchor = max(order.deferred_until, now + timedelta(minutes=1))
+        return {"billing_cycle_anchor": math.ceil(anchor.timestamp()), "proration_behavior": "none"}
+    return {"trial_end": math.ceil(max(order.deferred_until, now + SHORTEST_TRIAL).timestamp())}
 
 
 def _create(order: Order, params: SessionCreateParams) -> OpenedCheckout:

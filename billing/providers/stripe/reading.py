@@ -1,12 +1,10 @@
 """Reads a Checkout Session into a snapshot."""
 
-from datetime import UTC, datetime
-
 from billing.money import Money
 from billing.providers.snapshots import Buyer, CheckoutSnapshot, CheckoutState, PaymentSnapshot
 from billing.providers.stripe import tags
 from billing.providers.stripe.amounts import from_stripe
-from billing.providers.stripe.client import NAME, Json, Missing, calling, plain
+from billing.providers.stripe.client import NAME, Json, Missing, calling, moment, plain
 
 
 def read_checkout(checkout_id: str) -> CheckoutSnapshot | None:
@@ -39,7 +37,8 @@ def read_checkout(checkout_id: str) -> CheckoutSnapshot | None:
         total=money(session["amount_total"]),
         payment=_payment(intent) if intent and state == CheckoutState.PAID else None,
         invoice_url=(session["invoice"] or {}).get("hosted_invoice_url") or "",
-        created_at=datetime.fromtimestamp(session["created"], UTC),
+        created_at=moment(session["created"]),
+        subscription_id=session["subscription"] or "",
     )
 
 
@@ -54,6 +53,8 @@ def _state(session: Json) -> CheckoutState:
     # on its way. Only the payment intent tells them apart.
     intent = session["payment_intent"] or {}
     if intent.get("status") in {"requires_payment_method", "canceled"}:
+        return CheckoutState.FAILED
+    if (session["invoice"] or {}).get("status") == "void":
         return CheckoutState.FAILED
     return CheckoutState.PROCESSING
 
@@ -76,6 +77,6 @@ def _payment(intent: Json) -> PaymentSnapshot:
         charge_id=charge.get("id", ""),
         # `amount_received` can lag behind a session that is already paid.
         money=from_stripe(intent["amount"], intent["currency"]),
-        paid_at=datetime.fromtimestamp((charge or intent)["created"], UTC),
+        paid_at=moment((charge or intent)["created"]),
         receipt_url=charge.get("receipt_url") or "",
     )

@@ -10,6 +10,7 @@ INSTALLATION = f"{PREFIX}installation"
 ORDER = f"{PREFIX}order"
 PRICE = f"{PREFIX}price"
 QUANTITY = f"{PREFIX}quantity"
+ENTITLEMENT = f"{PREFIX}entitlement"
 CUSTOMER = f"{PREFIX}customer"
 OPTIONAL_FIELDS = ("external_id", "organization", "github_username", "locale")
 
@@ -21,6 +22,7 @@ def to_metadata(tag: SaleTag) -> dict[str, str]:
         ORDER: str(tag.order_id),
         PRICE: tag.price,
         QUANTITY: str(tag.quantity),
+        ENTITLEMENT: str(tag.entitlement_id or ""),
         **{PREFIX + name: getattr(tag, name) for name in OPTIONAL_FIELDS},
     }
     return {key: value for key, value in metadata.items() if value}
@@ -33,6 +35,7 @@ def from_metadata(metadata: Mapping[str, str]) -> SaleTag | None:
             order_id=UUID(metadata[ORDER]),
             price=metadata[PRICE],
             quantity=int(metadata[QUANTITY]),
+            entitlement_id=UUID(metadata[ENTITLEMENT]) if ENTITLEMENT in metadata else None,
             metadata={key: value for key, value in metadata.items() if not key.startswith(PREFIX)},
             **{name: metadata.get(PREFIX + name, "") for name in OPTIONAL_FIELDS},
         )

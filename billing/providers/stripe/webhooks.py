@@ -5,6 +5,9 @@ import json
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import reduce
+from operator import getitem
+from typing import Any
 
 import stripe
 from django.conf import settings
@@ -21,6 +24,20 @@ CHECKOUT_EVENTS = (
     "checkout.session.async_payment_succeeded",
     "checkout.session.async_payment_failed",
     "checkout.session.expired",
+)
+SUBSCRIPTION_EVENTS = (
+    "customer.subscription.created",
+    "customer.subscription.updated",
+    "customer.subscription.deleted",
+    "customer.subscription.paused",
+    "customer.subscription.resumed",
+)
+INVOICE_EVENTS = (
+    "invoice.paid",
+    "invoice.payment_failed",
+    "invoice.payment_action_required",
+    "invoice.voided",
+    "invoice.marked_uncollectible",
 )
 
 
@@ -48,24 +65,29 @@ def parse(payload: str) -> Notification:
     ):
         raise InvalidWebhook("The body is not a Stripe event.")
 
-    object_id = ""
-    with suppress(KeyError, TypeError):
-        object_id = _token(event["data"]["object"]["id"])
-    if event["type"] in CHECKOUT_EVENTS and not object_id:
-        raise InvalidWebhook("The event names no checkout session.")
+    object_id = _id_at(event, "id")
+    if event["type"] in CHECKOUT_EVENTS + SUBSCRIPTION_EVENTS and not object_id:
+        raise InvalidWebhook("The event names no object.")
+    checkout_id = object_id if event["type"] in CHECKOUT_EVENTS else ""
+    subscription_id = object_id if event["type"] in SUBSCRIPTION_EVENTS else ""
+    if event["type"] in INVOICE_EVENTS:
+        # Where it is depends on the endpoint's API version.
+        subscription_id = _id_at(event, "parent", "subscription_details", "subscription")
+        subscription_id = subscription_id or _id_at(event, "subscription")
 
     reason = ""
     if bool(event.get("livemode")) != (settings.MODE == "live"):
         reason = "It belongs to the other mode (test or live)."
     elif event.get("account"):
         reason = "It belongs to a connected account."
-    elif event["type"] not in CHECKOUT_EVENTS:
-        reason = "Events of this type need no action."
+    elif not (checkout_id or subscription_id):
+        reason = "Events like this need no action."
     return Notification(
         id=event["id"],
         type=event["type"],
         object_id=object_id,
-        checkout_id="" if reason else object_id,
+        checkout_id="" if reason else checkout_id,
+        subscription_id="" if reason else subscription_id,
         ignored_because=reason,
     )
 
@@ -77,6 +99,13 @@ def _signed(body: bytes, header: str, tolerance: int | None) -> bool:
             stripe.WebhookSignature.verify_header(body, header, secret, tolerance)
             return True
     return False
+
+
+def _id_at(event: Any, *path: str) -> str:
+    try:
+        return _token(reduce(getitem, ("data", "object", *path), event))
+    except (KeyError, TypeError):
+        return ""
 
 
 def _token(value: object) -> str:

@@ -1,0 +1,128 @@
+import uuid
+
+from django.db import models
+
+from billing.models.access import Entitlement
+from billing.models.catalog import Price
+from billing.models.customers import Customer
+from billing.models.orders import Order, Payment
+from billing.money import Money
+from billing.runtime import clock
+
+
+class Subscription(models.Model):
+    """A provider's agreement to keep charging. It gives no access itself: its periods do."""
+
+    class Status(models.TextChoices):
+        INCOMPLETE = "incomplete"  # The first payment has not arrived.
+        TRIALING = "trialing"
+        ACTIVE = "active"
+        PAST_DUE = "past_due"  # A charge failed, and the provider is still trying.
+        UNPAID = "unpaid"  # The provider has stopped trying.
+        PAUSED = "paused"
+        CANCELLED = "cancelled"
+
+    COLLECTING = frozenset({Status.TRIALING, Status.ACTIVE, Status.PAST_DUE})
+
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
+    provider = models.CharField(max_length=20)
+    provider_id = models.CharField("id at the provider", max_length=255)
+    order = models.OneToOneField(Order, models.PROTECT, related_name="subscription")
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="subscriptions")
+    entitlement = models.ForeignKey(Entitlement, models.PROTECT, related_name="subscriptions")
+
+    status = models.CharField(max_length=20, choices=Status, default=Status.INCOMPLETE)
+    price = models.ForeignKey(Price, models.PROTECT, related_name="subscriptions")
+    # The plan from the next charge on, after a downgrade.
+    next_price = models.ForeignKey(Price, models.PROTECT, null=True, related_name="+")
+    quantity = models.PositiveIntegerField(default=1)
+    started_at = models.DateTimeField(default=clock.now, db_index=True)
+    period_started_at = models.DateTimeField(default=clock.now)
+    # Null if it will not charge again as things stand.
+    next_charge_at = models.DateTimeField(null=True)
+    cancel_at = models.DateTimeField(null=True)
+    ended_at = models.DateTimeField(null=True)
+
+    # The charge that failed and is still owed, if there is one.
+    amount_overdue = models.PositiveBigIntegerField(default=0)
+    needs_authentication = models.BooleanField(default=False)
+    payment_fix_url = models.TextField(blank=True)
+    # Blank for a card that we cannot see, such as one behind a wallet.
+    card_brand = models.CharField(max_length=30, blank=True)
+    card_last4 = models.CharField("card's last digits", max_length=4, blank=True)
+    receipt_email = models.EmailField(blank=True)
+
+    # Changes with anything that could change the next charge.
+    terms_fingerprint = models.CharField(max_length=64, blank=True)
+    checked_at = models.DateTimeField(null=True)
+    next_check_at = models.DateTimeField(null=True, db_index=True)
+    next_notice_check_at = models.DateTimeField(null=True, db_index=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["provider_id", "provider"], name="subscription_once")
+        ]
+
+    def __str__(self) -> str:
+        return self.provider_id
+
+    @property
+    def is_live(self) -> bool:
+        return self.status != self.Status.CANCELLED
+
+    @property
+    def is_cancelled(self) -> bool:
+        """Ended, or set to end."""
+        return not self.is_live or self.cancel_at is not None
+
+    @property
+    def overdue(self) -> Money:
+        return Money(self.amount_overdue, self.price.currency)
+
+    @property
+    def upcoming_price(self) -> Price:
+        return self.next_price or self.price
+
+    @property
+    def awaits_first_charge(self) -> bool:
+        return self.periods.filter(
+            kind__in=Period.FREE, ends_at__gte=self.next_charge_at or clock.now()
+        ).exists()
+
+
+class Period(models.Model):
+    """A stretch of time that a customer has paid for or been given."""
+
+    class Kind(models.TextChoices):
+        TRIAL = "trial"
+        # The wait for a first charge that was put off because other time was paid for.
+        DEFERRED = "deferred"
+        PAID = "paid"
+        # The rest of a period, charged on an upgrade.
+        PRORATED = "prorated"
+        PREPAID = "prepaid"
+        # The time of a metered plan, paid for afterwards.
+        ON_ACCOUNT = "on_account"
+
+    FREE = frozenset({Kind.TRIAL, Kind.DEFERRED})
+
+    entitlement = models.ForeignKey(Entitlement, models.PROTECT, related_name="periods")
+    order = models.ForeignKey(Order, models.PROTECT, related_name="periods", db_index=False)
+    subscription = models.ForeignKey(
+        Subscription, models.PROTECT, null=True, related_name="periods"
+    )
+    payment = models.OneToOneField(Payment, models.PROTECT, null=True, related_name="period")
+    # The provider's name for it, such as an invoice's id.
+    key = models.CharField(max_length=255)
+    kind = models.CharField(max_length=20, choices=Kind)
+    price = models.ForeignKey(Price, models.PROTECT, related_name="+")
+    quantity = models.PositiveIntegerField(default=1)
+    starts_at = models.DateTimeField()
+    ends_at = models.DateTimeField()
+
+    class Meta:
+        ordering = ["starts_at", "id"]
+        constraints = [models.UniqueConstraint(fields=["order", "key"], name="period_once")]
+
+    def __str__(self) -> str:
+        return f"{self.starts_at:%Y-%m-%d} to {self.ends_at:%Y-%m-%d}"

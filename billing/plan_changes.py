@@ -1,0 +1,141 @@
+"""What a subscriber can ask for. Each asks the provider and then syncs: nothing is assumed.
+
+Each raises ValidationError if it cannot be done, and the provider's failures.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from django.core.exceptions import ValidationError
+from django.utils.translation import gettext as _
+
+from billing import offers, providers
+from billing.models import AuditEntry, Price, Source, Subscription
+from billing.money import Money
+from billing.providers import get_provider
+from billing.runtime import clock
+from billing.runtime.failures import TryLater
+from billing.runtime.locks import exclusive
+from billing.sync import sync_again
+
+# How long a previewed amount is honoured.
+PREVIEW_LIFE = timedelta(hours=1)
+LOOK_AGAIN = timedelta(minutes=1)
+
+
+@dataclass(frozen=True)
+class Preview:
+    price: Price
+    is_upgrade: bool
+    # None if nothing is charged before the next renewal.
+    due_now: Money | None
+    takes_effect_at: datetime
+    previewed_at: datetime
+
+
+def cancel(subscription: Subscription, actor: str) -> None:
+    with _changing(subscription):
+        if not subscription.is_cancelled:
+            get_provider(subscription.provider).cancel(subscription)
+            AuditEntry.record(
+                "subscription.cancel_asked", actor, str(subscription), subscription.order
+            )
+
+
+def can_resume(subscription: Subscription) -> bool:
+    """Not once other time has been bought to follow it, which it would then charge for again."""
+    entitlement = subscription.entitlement
+    return (
+        subscription.is_live
+        and subscription.cancel_at is not None
+        and get_provider(subscription.provider).can_resume
+        and not offers.renewing(entitlement)
+        and (entitlement.paid_until or subscription.cancel_at)
+        <= max([subscription.cancel_at, *subscription.periods.values_list("ends_at", flat=True)])
+    )
+
+
+def resume(subscription: Subscription, actor: str) -> None:
+    with _changing(subscription):
+        if not subscription.is_cancelled:
+            return
+        if not can_resume(subscription):
+            raise ValidationError(
+                _("This subscription cannot be resumed. A new one starts when your paid time ends.")
+            )
+        get_provider(subscription.provider).resume(subscription)
+        AuditEntry.record("subscription.resume_asked", actor, str(subscription), subscription.order)
+
+
+def other_plans(subscription: Subscription) -> list[Price]:
+    """The plans that it can move to now, with its present one if a downgrade is pending."""
+    current = subscription.price
+    in_good_standing = subscription.status in {
+        Subscription.Status.TRIALING,
+        Subscription.Status.ACTIVE,
+    }
+    if current.is_metered or subscription.is_cancelled or not in_good_standing:
+        return []
+    plans = Price.objects.on_sale().filter(
+        product__in=current.product.tiers(),
+        billing=Price.Billing.RECURRING,
+        currency=current.currency,
+        max_quantity__gte=subscription.quantity,
+    )
+    return [
+        plan
+        for plan in plans.order_by("amount")
+        if plan != subscription.upcoming_price
+        and subscription.provider not in providers.refusals(plan)
+    ]
+
+
+def preview(subscription: Subscription, price: Price) -> Preview:
+    _check_plan(subscription, price)
+    now = clock.now().replace(microsecond=0)
+    if price.is_upgrade_from(subscription.price):
+        due_now = get_provider(subscription.provider).preview_upgrade(subscription, price, now)
+        return Preview(price, True, due_now, now, now)
+    return Preview(price, False, None, subscription.next_charge_at or now, now)
+
+
+def change_plan(
+    subscription: Subscription, price: Price, actor: str, previewed_at: datetime | None = None
+) -> str:
+    """Returns a page on which the customer must still approve or pay for the change, or ""."""
+    with _changing(subscription):
+        if price == subscription.upcoming_price:
+            return ""
+        _check_plan(subscription, price)
+        now = clock.now()
+        at = previewed_at or now
+        if not max(now - PREVIEW_LIFE, subscription.period_started_at) <= at <= now:
+            raise ValidationError(_("That amount is out of date. Please look at it again."))
+        page = get_provider(subscription.provider).change_plan(subscription, price, at)
+        AuditEntry.record("subscription.change_asked", actor, str(price), subscription.order)
+        return page
+
+
+def _check_plan(subscription: Subscription, price: Price) -> None:
+    if price not in other_plans(subscription):
+        message = _(
+            "It can move only while it renews and nothing is overdue, and only to another "
+            "recurring plan of the same family and currency."
+        )
+        raise ValidationError({"price": message})
+
+
+@contextmanager
+def _changing(subscription: Subscription) -> Iterator[None]:
+    """Decides on the provider's state of this moment, so a double click finds the work done."""
+    with exclusive(f"changing {subscription.pk}"):
+        sync_again(subscription, Source.RETURN)
+        # Set first: if the reply is lost, reconciliation learns what happened.
+        Subscription.objects.filter(pk=subscription.pk).update(
+            next_check_at=clock.now() + LOOK_AGAIN
+        )
+        yield
+        with suppress(TryLater):
+            sync_again(subscription, Source.RETURN)

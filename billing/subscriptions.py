@@ -1,0 +1,175 @@
+"""What a subscription's snapshot means for our records. All of it runs inside sync's transaction."""
+
+from copy import copy
+from datetime import datetime, timedelta
+
+from django.urls import reverse
+
+from billing import payments, signals
+from billing.models import AuditEntry, Order, Period, Price, Source, Subscription
+from billing.providers.snapshots import PeriodKind, PeriodSnapshot, SubscriptionSnapshot
+from billing.runtime import clock
+
+Status = Subscription.Status
+
+# Providers charge up to an hour after a period ends.
+CHECK_AFTER_RENEWAL = timedelta(hours=2)
+# A provider may put a deferred first charge off a little further than we asked.
+DEFERRAL_SLACK = timedelta(days=3)
+COPIED_FIELDS = (
+    "quantity",
+    "started_at",
+    "period_started_at",
+    "next_charge_at",
+    "cancel_at",
+    "ended_at",
+    "needs_authentication",
+    "payment_fix_url",
+    "card_brand",
+    "card_last4",
+    "receipt_email",
+    "terms_fingerprint",
+)
+
+
+def apply(order: Order, snapshot: SubscriptionSnapshot, source: Source) -> Subscription:
+    """Safe to repeat. The caller then refreshes the entitlement."""
+    subscription, is_new = Subscription.objects.get_or_create(
+        provider=snapshot.provider,
+        provider_id=snapshot.id,
+        defaults={
+            "order": order,
+            "customer": order.buyer,
+            "entitlement": order.entitlement,
+            "price": order.price,
+        },
+    )
+    before = copy(subscription)
+    _take_over(subscription, snapshot)
+    if is_new:
+        AuditEntry.record("subscription.started", source, str(subscription.price), order)
+        before.price, before.next_price = subscription.price, subscription.next_price
+    _record_periods(subscription, snapshot.periods, source)
+
+    if subscription.status == Status.TRIALING and _is_deferral(order, subscription.next_charge_at):
+        subscription.status = Status.ACTIVE
+    subscription.checked_at = clock.now()
+    subscription.next_check_at = _next_check(subscription, snapshot)
+    if _next_charge(subscription) != _next_charge(before):
+        subscription.next_notice_check_at = subscription.next_charge_at and clock.now()
+    subscription.save()
+    _announce(subscription, before, source, is_new)
+    return subscription
+
+
+def _take_over(subscription: Subscription, snapshot: SubscriptionSnapshot) -> None:
+    for name in COPIED_FIELDS:
+        setattr(subscription, name, getattr(snapshot, name))
+    subscription.status = Status(snapshot.status)
+    subscription.amount_overdue = snapshot.overdue.amount if snapshot.overdue else 0
+    subscription.next_price = _price(snapshot.next_price)
+    problem = f"subscription-plan:{subscription.pk}"
+    if price := _price(snapshot.price):
+        subscription.price = price
+        signals.staff_no_longer_needed.send(Subscription, key=problem)
+    else:
+        signals.staff_needed.send(
+            Subscription,
+            key=problem,
+            title=f"{subscription} is on a plan that is not in the catalog",
+            detail=f"It keeps the benefits of {subscription.price}. Link its plan to a price here.",
+            path=reverse("admin:billing_subscription_change", args=[subscription.pk]),
+        )
+
+
+def _record_periods(subscription: Subscription, seen: list[PeriodSnapshot], source: Source) -> None:
+    order = subscription.order
+    known = {period.key: period for period in subscription.periods.all()}
+    for position, snapshot in enumerate(seen):
+        if period := known.get(snapshot.key):
+            if period.ends_at != snapshot.ends_at and not snapshot.end_is_estimate:
+                period.ends_at, period.kind = snapshot.ends_at, _kind(order, snapshot)
+                period.save(update_fields=["ends_at", "kind"])
+            continue
+        period = subscription.periods.create(
+            entitlement_id=subscription.entitlement_id,
+            order=order,
+            payment=payments.record(order, snapshot.payment, source) if snapshot.payment else None,
+            key=snapshot.key,
+            kind=_kind(order, snapshot),
+            price=_price(snapshot.price) or subscription.price,
+            quantity=snapshot.quantity,
+            starts_at=snapshot.starts_at,
+            ends_at=snapshot.ends_at,
+        )
+        # The first period belongs to the sign-up, whose confirmation is its receipt.
+        if period.payment and position > 0:
+            summary = f"Paid {period.payment.money} for {period}"
+            AuditEntry.record("subscription.paid", source, summary, order)
+            signals.period_paid.send(Period, period=period)
+
+
+def _announce(now: Subscription, before: Subscription, source: Source, is_new: bool) -> None:
+    def record(action: str, summary: str) -> AuditEntry:
+        return AuditEntry.record(f"subscription.{action}", source, summary, now.order)
+
+    if now.is_cancelled and not before.is_cancelled:
+        entry = record("cancelled", "It will not renew")
+        signals.subscription_cancelled.send(Subscription, subscription=now, entry=entry)
+    elif before.is_cancelled and not now.is_cancelled:
+        entry = record("resumed", "It renews again")
+        signals.subscription_resumed.send(Subscription, subscription=now, entry=entry)
+    elif now.status != before.status and not is_new:
+        record("updated", f"{before.status} → {now.status}")
+
+    if now.upcoming_price != before.upcoming_price and not now.is_cancelled:
+        when = "from the next charge" if now.next_price else "now"
+        entry = record("plan_changed", f"{now.upcoming_price}, {when}")
+        signals.plan_changed.send(Subscription, subscription=now, entry=entry)
+
+    if now.amount_overdue:
+        if not before.amount_overdue:
+            record("payment_failed", f"{now.overdue} is overdue")
+        signals.renewal_failed.send(Subscription, subscription=now)
+    elif before.amount_overdue:
+        signals.renewal_settled.send(Subscription, subscription=now)
+
+
+def _next_check(subscription: Subscription, snapshot: SubscriptionSnapshot) -> datetime | None:
+    """When to ask by ourselves, in case the webhook about the next renewal is lost."""
+    now = clock.now()
+    covered_until = max((period.ends_at for period in snapshot.periods), default=now)
+    if not subscription.is_live:
+        # The last usage of a metered plan is billed just after it ends.
+        last_bill_at = (subscription.ended_at or now) + CHECK_AFTER_RENEWAL
+        return last_bill_at if subscription.price.is_metered and last_bill_at > now else None
+    if covered_until > now:
+        return covered_until + CHECK_AFTER_RENEWAL
+    return now + min(max((now - covered_until) / 2, CHECK_AFTER_RENEWAL), timedelta(days=1))
+
+
+def _next_charge(subscription: Subscription) -> tuple[object, ...]:
+    return (
+        subscription.next_charge_at,
+        subscription.upcoming_price,
+        subscription.quantity,
+        subscription.card_brand,
+        subscription.terms_fingerprint,
+        subscription.amount_overdue,
+    )
+
+
+def _kind(order: Order, snapshot: PeriodSnapshot) -> str:
+    if snapshot.kind != PeriodKind.FREE:
+        return snapshot.kind.value
+    return Period.Kind.DEFERRED if _is_deferral(order, snapshot.ends_at) else Period.Kind.TRIAL
+
+
+def _is_deferral(order: Order, ends_at: datetime | None) -> bool:
+    if order.deferred_until is None:
+        return False
+    return ends_at is None or ends_at <= order.deferred_until + DEFERRAL_SLACK
+
+
+def _price(slug: str) -> Price | None:
+    return Price.objects.filter(slug=slug).first() if slug else None

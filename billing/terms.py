@@ -1,0 +1,75 @@
+"""A price's terms in words, the same on our pages, on the provider's and in mail."""
+
+from datetime import datetime, timedelta
+
+from babel.numbers import format_decimal
+from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
+
+from billing import locales
+from billing.models import Order, Period, Price
+from billing.money import Money
+from billing.runtime import clock
+
+
+def rate(price: Price, quantity: int = 1) -> str:
+    """Such as "$9.00 a month"."""
+    amount = Money(price.amount * quantity, price.currency).format(locales.current())
+    return f"{amount} {basis(price)}"
+
+
+def basis(price: Price) -> str:
+    """What the amount is for."""
+    if price.is_lifetime:
+        return _("once")
+    if price.is_metered:
+        units = format_decimal(price.per_units, locale=locales.current())
+        per = ngettext("for each unit", "for %(units)s units", price.per_units) % {"units": units}
+        return _("%(per)s, billed after each %(interval)s") % {
+            "per": per,
+            "interval": price.interval,
+        }
+    if price.is_subscription:
+        return price.interval.every
+    return _("for %(interval)s") % {"interval": price.interval}
+
+
+def sentences(
+    price: Price, quantity: int, trial_days: int, first_charge_at: datetime | None
+) -> list[str]:
+    """`first_charge_at` is None if that is at sign-up."""
+    if price.is_lifetime:
+        return []
+    if not price.is_subscription:
+        return [
+            _("You pay %(rate)s. It does not renew by itself.") % {"rate": rate(price, quantity)}
+        ]
+    lines = []
+    if trial_days:
+        free = ngettext("The first day is free.", "The first %(days)s days are free.", trial_days)
+        lines.append(free % {"days": trial_days})
+    lines.append(
+        _("You pay %(rate)s, before any discount or tax, until you cancel.")
+        % {"rate": rate(price, quantity)}
+    )
+    if price.is_metered:
+        first_charge_at = price.interval.after(first_charge_at or clock.now())
+    if first_charge_at:
+        lines.append(_("The first charge is on %(day)s.") % {"day": locales.day(first_charge_at)})
+    else:
+        lines.append(_("The first charge is at sign-up."))
+    lines.append(
+        _(
+            "Cancel at any time with the link in your confirmation email, and keep what you paid for."
+        )
+    )
+    return lines
+
+
+def of_order(order: Order) -> list[str]:
+    first_charge_at = order.deferred_until
+    if order.trial_days:
+        first_charge_at = order.created_at + timedelta(days=order.trial_days)
+    if order.paid_at and (free := order.periods.filter(kind__in=Period.FREE).first()):
+        first_charge_at = free.ends_at
+    return sentences(order.price, order.quantity, order.trial_days, first_charge_at)
