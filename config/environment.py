@@ -35,6 +35,11 @@ SETTINGS: dict[str, tuple[Callable[[str], Any], str]] = {
     ),
     "STRIPE_AUTOMATIC_TAX": (types.boolean, "false"),
     "STRIPE_TAX_ID_COLLECTION": (types.boolean, "false"),
+    "PAYPAL_CLIENT_ID": (types.matching(r"[\w-]+", "an app's client id, with no spaces"), ""),
+    "PAYPAL_CLIENT_SECRET": (types.matching(r"[!-~]+", "an app's secret, with no spaces"), ""),
+    "PAYPAL_WEBHOOK_ID": (types.matching(r"[\w-]+", "the webhook's id, not its URL"), ""),
+    "PAYPAL_MODE": (types.paypal_mode, ""),
+    "GRACE_DAYS": (types.whole_number(0, 60), "3"),
     "EMAIL_FROM": (types.mailbox, ""),
     "RESEND_API_KEY": (types.matching(r"re_\S+", "a Resend key that starts with re_"), ""),
     "EMAIL_URL": (types.smtp_server, ""),
@@ -53,17 +58,23 @@ SETTINGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "LOG_LEVEL": (types.log_level, "INFO"),
     "SIMULATOR_URL": (types.web_address, ""),
     "SANDBOX_CLOCK_FILE": (Path, ""),
+    "SANDBOX_CA_FILE": (Path, ""),
 }
 
-ALWAYS_REQUIRED = (
-    "SECRET_KEY",
-    "LICENSE_KEY_SECRET",
-    "DATABASE_URL",
-    "REDIS_URL",
-    "PUBLIC_URL",
-    "STRIPE_SECRET_KEY",
-    "STRIPE_WEBHOOK_SECRET",
-)
+ALWAYS_REQUIRED = ("SECRET_KEY", "LICENSE_KEY_SECRET", "DATABASE_URL", "REDIS_URL", "PUBLIC_URL")
+
+# A provider needs all of its settings or none.
+PROVIDER_SETTINGS = {
+    "stripe": ("STRIPE_SECRET_KEY", "STRIPE_WEBHOOK_SECRET"),
+    "paypal": ("PAYPAL_CLIENT_ID", "PAYPAL_CLIENT_SECRET", "PAYPAL_WEBHOOK_ID", "PAYPAL_MODE"),
+}
+
+SIMULATED_PAYPAL = {
+    "PAYPAL_CLIENT_ID": "sandbox-client",
+    "PAYPAL_CLIENT_SECRET": "sandbox-secret",
+    "PAYPAL_WEBHOOK_ID": "WH-SIMULATOR",
+    "PAYPAL_MODE": "test",
+}
 
 
 def gather() -> dict[str, str]:
@@ -95,16 +106,18 @@ def adopt(source: Mapping[str, str]) -> None:
 
 
 def mode_of(source: Mapping[str, str]) -> Mode:
-    key = source.get("STRIPE_SECRET_KEY", "").strip()
-    if key.startswith(("sk_live_", "rk_live_")):
+    modes = _provider_modes(source)
+    if "live" in modes.values():
         return "live"
-    return "test" if key and not source.get("SIMULATOR_URL") else "sandbox"
+    return "test" if modes and not source.get("SIMULATOR_URL") else "sandbox"
 
 
 def parse(source: Mapping[str, str]) -> dict[str, Any]:
     """Parsed values by name, None where unset. Raises SettingsError with every problem at once."""
     values: dict[str, Any] = dict.fromkeys(SETTINGS)
     given = {name: source.get(name, "").strip() for name in SETTINGS}
+    if given["SIMULATOR_URL"]:
+        given |= {name: given[name] or value for name, value in SIMULATED_PAYPAL.items()}
     problems = []
     for name, (parser, default) in SETTINGS.items():
         if text := given[name] or default:
@@ -112,17 +125,43 @@ def parse(source: Mapping[str, str]) -> dict[str, Any]:
                 values[name] = parser(text)
             except ValueError as error:
                 problems.append(f"{name} {error}.")
-    problems += [f"{name} is not set." for name in ALWAYS_REQUIRED if not given[name]]
+    problems += [f"{name} is not set." for name in _required(given) if not given[name]]
     problems += _conflicts(given, mode_of(source))
     if problems:
         raise SettingsError(*problems)
     return values
 
 
+def _provider_modes(source: Mapping[str, str]) -> dict[str, Mode]:
+    """The mode of each provider that has keys."""
+    modes: dict[str, Mode] = {}
+    if key := source.get("STRIPE_SECRET_KEY", "").strip():
+        modes["stripe"] = "live" if key.startswith(("sk_live_", "rk_live_")) else "test"
+    if any(source.get(name, "").strip() for name in PROVIDER_SETTINGS["paypal"]):
+        is_live = source.get("PAYPAL_MODE", "").strip().lower() == "live"
+        modes["paypal"] = "live" if is_live else "test"
+    return modes
+
+
+def _required(given: Mapping[str, str]) -> list[str]:
+    names = list(ALWAYS_REQUIRED)
+    for group in PROVIDER_SETTINGS.values():
+        if given["SIMULATOR_URL"] or any(given[name] for name in group):
+            names += group
+    return names
+
+
 def _conflicts(given: Mapping[str, str], mode: Mode) -> list[str]:
     sends_mail = given["RESEND_API_KEY"] or given["EMAIL_URL"]
     live = mode == "live"
+    modes = _provider_modes(given)
     rules = {
+        "STRIPE_SECRET_KEY or PAYPAL_CLIENT_ID must be set.": (
+            not modes and not given["STRIPE_WEBHOOK_SECRET"]
+        ),
+        "STRIPE_SECRET_KEY and PAYPAL_MODE must be both test or both live.": (
+            given["PAYPAL_MODE"] and len(set(modes.values())) > 1 and not given["SIMULATOR_URL"]
+        ),
         "RESEND_API_KEY and EMAIL_URL are both set; choose one way to send mail.": (
             given["RESEND_API_KEY"] and given["EMAIL_URL"]
         ),
@@ -133,8 +172,14 @@ def _conflicts(given: Mapping[str, str], mode: Mode) -> list[str]:
         "SANDBOX_CLOCK_FILE is set, but only the sandbox's clock can be moved.": (
             mode != "sandbox" and given["SANDBOX_CLOCK_FILE"]
         ),
+        "SANDBOX_CA_FILE is set, but only the sandbox trusts a root certificate of its own.": (
+            mode != "sandbox" and given["SANDBOX_CA_FILE"]
+        ),
         "STRIPE_SECRET_KEY is a live key, which the sandbox (SIMULATOR_URL) refuses.": (
-            live and given["SIMULATOR_URL"]
+            modes.get("stripe") == "live" and given["SIMULATOR_URL"]
+        ),
+        "PAYPAL_MODE is live, which the sandbox (SIMULATOR_URL) refuses.": (
+            modes.get("paypal") == "live" and given["SIMULATOR_URL"]
         ),
         "RESEND_API_KEY or EMAIL_URL must be set in live mode.": live and not sends_mail,
         "PUBLIC_URL must start with https:// in live mode.": (

@@ -115,5 +115,11 @@ def time_zone(value: str) -> str:
         raise ValueError("must be a time zone, like UTC or Europe/Berlin") from None
 
 
+def paypal_mode(value: str) -> str:
+    # What PayPal calls its sandbox is our test mode.
+    mode = value.lower().replace("sandbox", "test")
+    return matching("test|live", "test or live")(mode)
+
+
 def log_level(value: str) -> str:
     return matching("DEBUG|INFO|WARNING|ERROR", "DEBUG, INFO, WARNING or ERROR")(value.upper())

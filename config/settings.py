@@ -19,6 +19,7 @@ SELLER_NAME: str = _env["SELLER_NAME"]
 SUPPORT_EMAIL: str = _env["SUPPORT_EMAIL"] or ""
 ADMIN_EMAIL: str = _env["ADMIN_EMAIL"] or ""
 BRAND_COLOR: str = _env["BRAND_COLOR"]
+GRACE_DAYS: int = _env["GRACE_DAYS"]
 LICENSE_KEY_SECRET: str = _env["LICENSE_KEY_SECRET"]
 BENEFIT_CLASSES: list[str] = [
     "fulfilment.benefits.license_key.LicenseKey",
@@ -32,13 +33,30 @@ BENEFIT_CLASSES: list[str] = [
 
 OUTBOUND_TIMEOUT_SECONDS: int = _env["OUTBOUND_TIMEOUT_SECONDS"]
 SANDBOX_CLOCK_FILE: Path | None = _env["SANDBOX_CLOCK_FILE"]
+SANDBOX_CA_FILE: Path | None = _env["SANDBOX_CA_FILE"]
 
-PAYMENT_PROVIDERS: dict[str, str] = {"stripe": "billing.providers.stripe.adapter.Stripe"}
+PAYMENT_PROVIDERS: dict[str, str] = {}
+if _env["STRIPE_SECRET_KEY"]:
+    PAYMENT_PROVIDERS["stripe"] = "billing.providers.stripe.adapter.Stripe"
+if _env["PAYPAL_CLIENT_ID"]:
+    PAYMENT_PROVIDERS["paypal"] = "billing.providers.paypal.adapter.PayPal"
+
 STRIPE_API_URL: str = f"{_simulator}/stripe" if _simulator else "https://api.stripe.com"
-STRIPE_SECRET_KEY: str = _env["STRIPE_SECRET_KEY"]
-STRIPE_WEBHOOK_SECRETS: list[str] = _env["STRIPE_WEBHOOK_SECRET"]
+STRIPE_SECRET_KEY: str = _env["STRIPE_SECRET_KEY"] or ""
+STRIPE_WEBHOOK_SECRETS: list[str] = _env["STRIPE_WEBHOOK_SECRET"] or []
 STRIPE_AUTOMATIC_TAX: bool = _env["STRIPE_AUTOMATIC_TAX"]
 STRIPE_TAX_ID_COLLECTION: bool = _env["STRIPE_TAX_ID_COLLECTION"]
+
+_paypal = "paypal.com" if MODE == "live" else "sandbox.paypal.com"
+PAYPAL_API_URL: str = f"{_simulator}/paypal" if _simulator else f"https://api-m.{_paypal}"
+PAYPAL_WEB_URL: str = f"{_simulator}/paypal.com" if _simulator else f"https://www.{_paypal}"
+# The only places from which a webhook's certificate is fetched.
+PAYPAL_CERTIFICATE_ORIGINS: list[str] = [PAYPAL_API_URL]
+if not _simulator:
+    PAYPAL_CERTIFICATE_ORIGINS.append(f"https://api.{_paypal}")
+PAYPAL_CLIENT_ID: str = _env["PAYPAL_CLIENT_ID"] or ""
+PAYPAL_CLIENT_SECRET: str = _env["PAYPAL_CLIENT_SECRET"] or ""
+PAYPAL_WEBHOOK_ID: str = _env["PAYPAL_WEBHOOK_ID"] or ""
 
 GITHUB_API_URL: str = f"{_simulator}/github" if _simulator else "https://api.github.com"
 GITHUB_WEB_URL: str = f"{_simulator}/github.com" if _simulator else "https://github.com"

@@ -72,4 +72,5 @@ def _start_services(directory: Path, services: ExitStack) -> dict[str, str]:
         "REDIS_URL": valkey.url,
         "SIMULATOR_URL": simulator.url,
         "SANDBOX_CLOCK_FILE": str(simulator_directory / "clock"),
+        "SANDBOX_CA_FILE": str(simulator_directory / "paypal-root.pem"),
     }

@@ -84,7 +84,7 @@ class DataDir:
             raise StackError(f"{self._memory_file} cannot be read. Restore it.") from None
         if memory.mode != mode:
             raise StackError(
-                f"{self.path} holds {memory.mode} data, but STRIPE_SECRET_KEY selects {mode} mode. "
+                f"{self.path} holds {memory.mode} data, but the settings select {mode} mode. "
                 "Give each mode its own --data-dir."
             )
         return memory

@@ -93,7 +93,9 @@ def _simulated_services(data_dir: DataDir, memory: Memory) -> dict[str, str]:
     return {
         "SIMULATOR_URL": ports.local_url(memory.ports["simulator"]),
         "SANDBOX_CLOCK_FILE": str(data_dir.simulator / "clock"),
+        "SANDBOX_CA_FILE": str(data_dir.simulator / "paypal-root.pem"),
         "STRIPE_SECRET_KEY": "sk_test_sandbox",
+        **environment.SIMULATED_PAYPAL,
         "RESEND_API_KEY": "re_sandbox",
         "GITHUB_TOKEN": "ghp_sandbox",
         "POSTHOG_API_KEY": "phc_sandbox",

@@ -55,6 +55,7 @@ def simulator(
     arguments = [
         *("simulator", f"--port={port}", f"--data-dir={directory}"),
         f"--webhook-url={local_url(web_port)}/billing/webhook/stripe",
+        f"--paypal-webhook-url={local_url(web_port)}/billing/webhook/paypal",
     ]
     own = {**environment, "SIMULATOR_STRIPE_WEBHOOK_SECRET": webhook_secret}
     return _python("simulator", arguments, own, _answers(port, "/control/health"))

@@ -11,6 +11,7 @@ from django.conf import settings
 from django.contrib.auth import get_user_model
 from django.db import connections
 
+from billing import providers
 from config import environment
 from config.stack import system, waiting
 from config.stack.data_dir import DataDir
@@ -69,7 +70,10 @@ def _announce_real_account(stack: system.Stack) -> None:
     facts = {
         "Listening on": stack.url("web"),
         "Admin": f"{settings.PUBLIC_URL}/admin/",
-        "Webhook": f"{settings.PUBLIC_URL}/billing/webhook/stripe",
+        **{
+            f"{label} webhook": f"{settings.PUBLIC_URL}/billing/webhook/{name}"
+            for name, label in providers.choices()
+        },
         "Flower": f"{stack.url('flower')}/",
         "Data": str(stack.data_dir.path),
     }

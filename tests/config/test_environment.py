@@ -24,6 +24,13 @@ LIVE_MODE = TEST_MODE | {
     "RESEND_API_KEY": "re_1",
     "EMAIL_FROM": "Shop <billing@example.com>",
 }
+PAYPAL = {
+    "PAYPAL_CLIENT_ID": "AbC-1_x",
+    "PAYPAL_CLIENT_SECRET": "EfG-2_y",
+    "PAYPAL_WEBHOOK_ID": "8PT597110X687430L",
+    "PAYPAL_MODE": "test",
+}
+NO_STRIPE = {"STRIPE_SECRET_KEY": "", "STRIPE_WEBHOOK_SECRET": ""}
 
 
 def problems(source: dict[str, str]) -> list[str]:
@@ -32,9 +39,9 @@ def problems(source: dict[str, str]) -> list[str]:
     return [line.strip() for line in str(refusal.value).splitlines()[1:]]
 
 
-@pytest.mark.parametrize("name", TEST_MODE)
+@pytest.mark.parametrize("name", TEST_MODE | PAYPAL)
 def test_a_missing_setting_is_named(name):
-    assert problems(TEST_MODE | {name: " "}) == [f"{name} is not set."]
+    assert problems(TEST_MODE | PAYPAL | {name: " "}) == [f"{name} is not set."]
 
 
 @pytest.mark.parametrize(
@@ -51,6 +58,9 @@ def test_a_missing_setting_is_named(name):
         ("STRIPE_SECRET_KEY", "pk_test_publishable"),
         ("STRIPE_WEBHOOK_SECRET", "whsec_1,we_endpoint"),
         ("STRIPE_AUTOMATIC_TAX", "maybe"),
+        ("PAYPAL_WEBHOOK_ID", "https://pay.example.com/billing/webhook/paypal"),
+        ("PAYPAL_MODE", "production"),
+        ("GRACE_DAYS", "61"),
         ("ADMIN_EMAIL", "operations"),
         ("BRAND_COLOR", "red;background:url(x)"),
         ("TIME_ZONE", "Mars/Olympus"),
@@ -61,7 +71,7 @@ def test_a_missing_setting_is_named(name):
     ],
 )
 def test_a_wrong_setting_is_named_and_its_value_is_not_shown(name, value):
-    (problem,) = problems(TEST_MODE | {name: value})
+    (problem,) = problems(TEST_MODE | PAYPAL | {name: value})
     assert problem.startswith(f"{name} must ")
     assert value not in problem
 
@@ -76,6 +86,8 @@ def test_every_problem_is_reported_at_once():
     [
         ({"SIMULATOR_URL": "http://127.0.0.1:1"}, "SIMULATOR_URL"),
         ({"SANDBOX_CLOCK_FILE": "clock"}, "SANDBOX_CLOCK_FILE"),
+        ({"SANDBOX_CA_FILE": "root.pem"}, "SANDBOX_CA_FILE"),
+        (PAYPAL, "PAYPAL_MODE"),
         ({"PUBLIC_URL": "http://pay.example.com"}, "PUBLIC_URL"),
         ({"RESEND_API_KEY": ""}, "RESEND_API_KEY"),
         ({"EMAIL_FROM": ""}, "EMAIL_FROM"),
@@ -96,10 +108,28 @@ def test_live_mode_refuses(change, named):
         ({"STRIPE_SECRET_KEY": "sk_test_1", "SIMULATOR_URL": "http://127.0.0.1:1"}, "sandbox"),
         ({"STRIPE_SECRET_KEY": "rk_test_1"}, "test"),
         ({"STRIPE_SECRET_KEY": " rk_live_1\n"}, "live"),
+        (PAYPAL | {"PAYPAL_MODE": "Sandbox"}, "test"),
+        (PAYPAL | {"PAYPAL_MODE": " LIVE"}, "live"),
+        ({"PAYPAL_CLIENT_ID": "half-set-up"}, "test"),
     ],
 )
 def test_the_key_selects_the_mode(source, mode):
     assert environment.mode_of(source) == mode
+
+
+def test_one_provider_is_enough_and_none_is_not():
+    values = environment.parse(TEST_MODE | NO_STRIPE | PAYPAL | {"PAYPAL_MODE": "sandbox"})
+    assert (values["STRIPE_SECRET_KEY"], values["PAYPAL_MODE"]) == (None, "test")
+    assert environment.parse(TEST_MODE)["PAYPAL_CLIENT_ID"] is None
+    assert problems(TEST_MODE | NO_STRIPE) == ["STRIPE_SECRET_KEY or PAYPAL_CLIENT_ID must be set."]
+
+
+def test_the_sandbox_has_paypal_unasked_but_never_a_live_one():
+    sandbox = {"SIMULATOR_URL": "http://127.0.0.1:1"}
+    assert environment.parse(TEST_MODE | sandbox)["PAYPAL_WEBHOOK_ID"] == "WH-SIMULATOR"
+    live_paypal = {"STRIPE_SECRET_KEY": "sk_test_1", "PAYPAL_MODE": "live"}
+    (problem,) = problems(LIVE_MODE | sandbox | PAYPAL | live_paypal)
+    assert problem.startswith("PAYPAL_MODE is live")
 
 
 def test_the_example_file_lists_every_setting_with_its_default(tmp_path):

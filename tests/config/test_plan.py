@@ -9,6 +9,7 @@ from config.stack.data_dir import DataDir, Memory
 from config.stack.errors import StackError
 
 REAL_SERVICES = {
+    "PAYPAL_CLIENT_SECRET": "paypal_real",
     "GITHUB_TOKEN": "ghp_real",
     "POSTHOG_API_KEY": "phc_real",
     "RESEND_API_KEY": "re_real",
@@ -30,7 +31,7 @@ def test_the_sandbox_is_handed_no_real_token(tmp_path):
 def test_test_mode_keeps_real_tokens_and_has_no_simulator(tmp_path):
     values = plan.stack_environment(REAL_SERVICES, DataDir(tmp_path), placed("test"))
     assert REAL_SERVICES.items() <= values.items()
-    assert not values.keys() & {"SIMULATOR_URL", "SANDBOX_CLOCK_FILE"}
+    assert not values.keys() & {"SIMULATOR_URL", "SANDBOX_CLOCK_FILE", "SANDBOX_CA_FILE"}
 
 
 def test_relative_paths_survive_the_change_of_directory(tmp_path, monkeypatch):
