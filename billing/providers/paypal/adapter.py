@@ -1,0 +1,98 @@
+import re
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+
+from django.core.exceptions import ValidationError
+
+from billing.cleaning import identifier
+from billing.intervals import Interval
+from billing.models import Order, Price, Subscription
+from billing.money import Money
+from billing.providers.base import Provider
+from billing.providers.paypal import (
+    amounts,
+    changes,
+    client,
+    opening,
+    orders,
+    subscriptions,
+    webhooks,
+)
+from billing.providers.snapshots import (
+    CheckoutSnapshot,
+    Notification,
+    OpenedCheckout,
+    SaleTag,
+    SubscriptionSnapshot,
+    UpcomingCharge,
+)
+
+MOST_IN_AN_INTERVAL = {"day": 365, "week": 52, "month": 12, "year": 1}
+SUBSCRIPTION_PREFIX = "I-"
+
+
+class PayPal(Provider):
+    name = client.NAME
+    label = "PayPal"
+    unpaid_checkout_life = timedelta(hours=3)
+    # An approval lapses within hours unless we capture it.
+    longest_checkout_pause = timedelta(minutes=5)
+
+    def check_amount(self, money: Money) -> None:
+        amounts.to_paypal(money)
+
+    def check_price(self, price: Price) -> None:
+        if price.is_metered:
+            raise ValidationError("PayPal cannot bill by usage: its plans charge a fixed amount.")
+        self.check_amount(price.money)
+        if price.is_subscription:
+            longest = Interval(price.interval_unit, MOST_IN_AN_INTERVAL[price.interval_unit])
+            if price.interval_count > longest.count:
+                raise ValidationError(f"PayPal's longest billing period is {longest}.")
+
+    def clean_id(self, kind: str, text: str) -> str:
+        typed = identifier(text)
+        if kind == "price":
+            if plan := re.search(r"(?:^|[/=])(P-[A-Z0-9]{1,48})(?:$|[/?&#])", typed, re.I | re.A):
+                return plan[1].upper()
+            raise ValidationError("Paste the plan's id (P-…), or its address at PayPal.")
+        if in_address := re.search(r"[/=](PROD-[A-Z0-9]{1,45})", typed):
+            return in_address[1]
+        # A product's id can be chosen freely, so only a plan's is sure to be wrong.
+        if not re.fullmatch(r"(?!P-[A-Z0-9]{24}$)[\w.-]{6,50}", typed, re.ASCII):
+            raise ValidationError("Paste the product's id (PROD-…), or its address at PayPal.")
+        return typed
+
+    def open_checkout(self, order: Order, tag: SaleTag) -> OpenedCheckout:
+        return opening.open_checkout(order, tag)
+
+    def read_checkout(self, checkout_id: str) -> CheckoutSnapshot | None:
+        if checkout_id.startswith(SUBSCRIPTION_PREFIX):
+            return subscriptions.read_checkout(checkout_id)
+        return orders.read(checkout_id)
+
+    def capture(self, checkout_id: str) -> CheckoutSnapshot | None:
+        if checkout_id.startswith(SUBSCRIPTION_PREFIX):
+            return subscriptions.read_checkout(checkout_id)
+        return orders.capture(checkout_id)
+
+    def read_subscription(self, subscription_id: str) -> SubscriptionSnapshot | None:
+        return subscriptions.read(subscription_id)
+
+    def checkout_of(self, subscription_id: str) -> str:
+        return subscription_id
+
+    def upcoming_charge(self, subscription: Subscription) -> UpcomingCharge | None:
+        return changes.upcoming_charge(subscription)
+
+    def cancel(self, subscription: Subscription) -> None:
+        changes.cancel(subscription)
+
+    def change_plan(self, subscription: Subscription, price: Price, at: datetime) -> str:
+        return changes.change_plan(subscription, price)
+
+    def verify_webhook(self, body: bytes, headers: Mapping[str, str]) -> None:
+        webhooks.verify(body, headers)
+
+    def parse_webhook(self, payload: str) -> Notification:
+        return webhooks.parse(payload)

@@ -1,0 +1,91 @@
+"""A subscription as PayPal states it, before anything is worked out from its payments."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from functools import cached_property
+from typing import Self
+
+from billing.models import Price, PriceVersion
+from billing.providers.paypal import client, plans, tags
+from billing.providers.paypal.calendar import APPROVAL_TIME
+from billing.providers.paypal.plans import Plan
+from billing.providers.paypal.transport import Json
+from billing.providers.snapshots import SaleTag
+
+
+@dataclass(frozen=True)
+class Agreement:
+    record: Json
+
+    @classmethod
+    def find(cls, subscription_id: str) -> Self | None:
+        fields = "last_failed_payment,plan"
+        record = client.find(client.SUBSCRIPTIONS, subscription_id, fields=fields)
+        return cls(record) if record else None
+
+    @property
+    def id(self) -> str:
+        return str(self.record["id"])
+
+    @property
+    def status(self) -> str:
+        return str(self.record["status"])
+
+    @property
+    def billing(self) -> Json:
+        return self.record.get("billing_info") or {}
+
+    @property
+    def subscriber(self) -> Json:
+        return self.record.get("subscriber") or {}
+
+    @property
+    def quantity(self) -> int:
+        return max(int(Decimal(self.record.get("quantity", 1))), 1)
+
+    @property
+    def created_at(self) -> datetime:
+        return client.moment(self.record["create_time"])
+
+    @property
+    def starts_at(self) -> datetime:
+        return client.moment(self.record.get("start_time") or self.record["create_time"])
+
+    @property
+    def next_billing_at(self) -> datetime | None:
+        """Can be the time of a retry."""
+        stated = self.billing.get("next_billing_time")
+        return client.moment(stated) if stated else None
+
+    @property
+    def has_ended(self) -> bool:
+        return self.status in {"CANCELLED", "EXPIRED"}
+
+    @property
+    def was_activated(self) -> bool:
+        # Only a subscription that is or was active has billing details.
+        return self.status in {"ACTIVE", "SUSPENDED"} or (self.has_ended and bool(self.billing))
+
+    @property
+    def starts_free(self) -> bool:
+        return self.starts_at - self.created_at > APPROVAL_TIME or bool(self.plan.free_trials)
+
+    @cached_property
+    def plan(self) -> Plan:
+        return plans.of_subscription(self.record)
+
+    @cached_property
+    def tag(self) -> SaleTag | None:
+        known = PriceVersion.price_known_as(client.NAME, self.record["plan_id"])
+        custom_id = self.record.get("custom_id", "")
+        return tags.from_custom_id(custom_id, price=str(known or ""), quantity=self.quantity)
+
+    def price_of(self, plan: Plan) -> Price | None:
+        if known := PriceVersion.price_known_as(client.NAME, plan.id):
+            return known
+        # A restored backup lacks the plans that were made since. The tag names the first price.
+        tagged = Price.objects.filter(slug=self.tag.price).first() if self.tag else None
+        if tagged and tagged.is_subscription and not plan.difference_from(tagged):
+            return tagged
+        return None

@@ -1,0 +1,61 @@
+"""What we can ask of a subscription at PayPal."""
+
+from billing.models import Installation, Price, Subscription
+from billing.providers.paypal import catalog, client
+from billing.providers.paypal.agreement import Agreement
+from billing.providers.paypal.history import History
+from billing.providers.paypal.opening import experience
+from billing.providers.paypal.transport import Refused
+from billing.providers.snapshots import UpcomingCharge
+from billing.runtime.failures import StaffMustAct
+
+
+def upcoming_charge(subscription: Subscription) -> UpcomingCharge | None:
+    agreement = _agreement(subscription)
+    if agreement.status != "ACTIVE" or agreement.next_billing_at is None:
+        return None
+    executions = agreement.billing.get("cycle_executions", [])
+    trials_over = sum(
+        each["tenure_type"] == "TRIAL" and not each.get("cycles_remaining") for each in executions
+    )
+    ahead = [cycle for cycle in agreement.plan.cycles[trials_over:-1] if not cycle.is_free]
+    charge = [*ahead, agreement.plan.regular][0].charge(agreement.quantity)
+    if charge is None:
+        raise StaffMustAct(f"The plan of {subscription} is not a fixed price for each unit.")
+    return charge
+
+
+def cancel(subscription: Subscription) -> None:
+    try:
+        client.post(_path(subscription, "cancel"), {"reason": "Cancelled on request."})
+    except Refused as refusal:
+        # PayPal gives this answer both when it is done already and when it cannot be done yet.
+        wrong_status = "SUBSCRIPTION_STATUS_INVALID" in refusal.issues
+        if not (wrong_status and _agreement(subscription).has_ended):
+            raise
+
+
+def change_plan(subscription: Subscription, price: Price) -> str:
+    agreement = _agreement(subscription)
+    if agreement.price_of(agreement.plan) == price:
+        return ""
+    charges = History(agreement).charges
+    if charges and agreement.price_of(charges[-1].plan) == price and charges[-1].plan.is_active:
+        # Taking a change back keeps the amount that they joined at.
+        plan_id = charges[-1].plan.id
+    else:
+        installation = str(Installation.current())
+        plan_id = catalog.plan_id_within(agreement.plan.product_id, price, installation)
+    params = {"plan_id": plan_id, "application_context": experience(subscription.order)}
+    return client.link(client.post(_path(subscription, "revise"), params), "approve")
+
+
+def _agreement(subscription: Subscription) -> Agreement:
+    agreement = Agreement.find(subscription.provider_id)
+    if agreement is None:
+        raise StaffMustAct(f"PayPal does not know {subscription}.")
+    return agreement
+
+
+def _path(subscription: Subscription, action: str) -> str:
+    return client.path_of(client.SUBSCRIPTIONS, subscription.provider_id, action)

@@ -1,0 +1,131 @@
+"""Reads a subscription into a snapshot, and into that of the checkout which it also is."""
+
+from datetime import datetime
+
+from django.conf import settings
+
+from billing.models import Price, Subscription
+from billing.money import Money
+from billing.providers.fingerprints import fingerprint
+from billing.providers.paypal import client
+from billing.providers.paypal.agreement import Agreement
+from billing.providers.paypal.amounts import from_paypal
+from billing.providers.paypal.buyers import buyer
+from billing.providers.paypal.history import History
+from billing.providers.snapshots import CheckoutSnapshot, CheckoutState, SubscriptionSnapshot
+from billing.runtime import clock
+
+Status = Subscription.Status
+
+
+def read_checkout(subscription_id: str) -> CheckoutSnapshot | None:
+    agreement = Agreement.find(subscription_id)
+    if agreement is None:
+        return None
+    state = CheckoutState.PROCESSING
+    if agreement.status == "APPROVAL_PENDING":
+        state = CheckoutState.OPEN
+    elif agreement.has_ended and not (agreement.billing or agreement.subscriber.get("payer_id")):
+        state = CheckoutState.EXPIRED
+
+    cycle = agreement.plan.regular
+    subtotal = tax = total = nothing = Money(0, cycle.unit.currency if cycle.unit else "")
+    if cycle.unit and not agreement.starts_free and (charge := cycle.charge(agreement.quantity)):
+        subtotal = Money(cycle.unit.amount * agreement.quantity, nothing.currency)
+        tax, total = charge.tax, charge.total
+    return CheckoutSnapshot(
+        provider=client.NAME,
+        id=agreement.id,
+        state=state,
+        tag=agreement.tag,
+        buyer=buyer(agreement.subscriber),
+        subtotal=subtotal,
+        discount=nothing,
+        tax=tax,
+        total=total,
+        payment=None,
+        invoice_url="",
+        created_at=agreement.created_at,
+        subscription_id=agreement.id if state == CheckoutState.PROCESSING else "",
+    )
+
+
+def read(subscription_id: str) -> SubscriptionSnapshot | None:
+    agreement = Agreement.find(subscription_id)
+    if agreement is None:
+        return None
+    history = History(agreement)
+    status = _status(history)
+    price, next_price = _prices(history)
+    owes = status in {Status.PAST_DUE, Status.UNPAID}
+    fix_url = f"{settings.PAYPAL_WEB_URL}/myaccount/autopay/connect/{agreement.id}"
+    return SubscriptionSnapshot(
+        provider=client.NAME,
+        id=agreement.id,
+        tag=agreement.tag,
+        status=status,
+        price=price.slug if price else "",
+        next_price=next_price.slug if next_price else "",
+        quantity=agreement.quantity,
+        started_at=agreement.created_at,
+        period_started_at=max(
+            (period.starts_at for period in history.periods), default=agreement.created_at
+        ),
+        next_charge_at=_next_charge_at(history),
+        cancel_at=None,
+        ended_at=_ended_at(agreement),
+        periods=history.periods,
+        overdue=_overdue(agreement) if owes else None,
+        payment_fix_url=fix_url if owes else "",
+        receipt_email=agreement.subscriber.get("email_address", ""),
+        terms_fingerprint=fingerprint(repr(agreement.plan.regular.charge(agreement.quantity))),
+    )
+
+
+def _status(history: History) -> str:
+    agreement = history.agreement
+    if agreement.has_ended:
+        return Status.CANCELLED
+    if agreement.status == "SUSPENDED":
+        return Status.UNPAID if history.is_failing else Status.PAUSED
+    if agreement.status != "ACTIVE" or not history.periods:
+        return Status.INCOMPLETE
+    if history.is_failing:
+        return Status.PAST_DUE
+    return Status.ACTIVE if history.charges else Status.TRIALING
+
+
+def _prices(history: History) -> tuple[Price | None, Price | None]:
+    """PayPal shows a revised plan at once, but a downgrade waits until the paid time is over."""
+    agreement = history.agreement
+    current = agreement.price_of(agreement.plan)
+    paid = agreement.price_of(history.charges[-1].plan) if history.charges else None
+    if not current or not paid or current == paid or current.is_upgrade_from(paid):
+        return current, None
+    if agreement.has_ended:
+        return paid, None
+    return (paid, current) if clock.now() < history.periods[-1].ends_at else (current, None)
+
+
+def _next_charge_at(history: History) -> datetime | None:
+    agreement = history.agreement
+    if agreement.status != "ACTIVE" or agreement.next_billing_at is None:
+        return None
+    if history.is_failing:
+        return history.next_due.first_after(clock.now(), agreement.plan.regular.interval).at
+    return agreement.next_billing_at
+
+
+def _ended_at(agreement: Agreement) -> datetime | None:
+    if not agreement.has_ended:
+        return None
+    record = agreement.record
+    return client.moment(record.get("status_update_time") or record["update_time"])
+
+
+def _overdue(agreement: Agreement) -> Money:
+    """Not the outstanding balance, which adds up missed cycles that we never collect."""
+    if failure := agreement.billing.get("last_failed_payment"):
+        return from_paypal(failure["amount"])
+    charge = agreement.plan.regular.charge(agreement.quantity)
+    return charge.total if charge else from_paypal(agreement.billing["outstanding_balance"])

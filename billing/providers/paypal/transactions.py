@@ -1,0 +1,60 @@
+"""Every attempt that PayPal has made to charge a subscriber."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from billing.providers.paypal import client
+from billing.providers.paypal.amounts import from_paypal
+from billing.providers.paypal.orders import PAID
+from billing.providers.paypal.transport import Json
+from billing.providers.snapshots import PaymentSnapshot
+from billing.runtime import clock
+
+# Room for PayPal's clock to differ from ours.
+MARGIN = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    status: str
+    payment: PaymentSnapshot
+
+    @property
+    def at(self) -> datetime:
+        return self.payment.paid_at
+
+    @property
+    def is_paid(self) -> bool:
+        return self.status in PAID
+
+
+def attempts(subscription_id: str, created_at: datetime) -> list[Attempt]:
+    """Oldest first."""
+    listed = _between(subscription_id, created_at - MARGIN, clock.now() + MARGIN)
+    found = [_attempt(transaction) for transaction in listed.values()]
+    charges = [each for each in found if each.payment.money.amount > 0]
+    return sorted(charges, key=lambda each: (each.at, each.is_paid, each.payment.id))
+
+
+def _between(subscription_id: str, start: datetime, end: datetime) -> dict[str, Json]:
+    reply = client.get(
+        client.path_of(client.SUBSCRIPTIONS, subscription_id, "transactions"),
+        start_time=client.stamp(start),
+        end_time=client.stamp(end),
+    )
+    # The reply can have pages, but the request has no way to ask for one.
+    if reply.get("total_pages", 1) > 1 and end - start > MARGIN:
+        middle = start + (end - start) / 2
+        return _between(subscription_id, start, middle) | _between(subscription_id, middle, end)
+    return {transaction["id"]: transaction for transaction in reply.get("transactions", [])}
+
+
+def _attempt(transaction: Json) -> Attempt:
+    payment = PaymentSnapshot(
+        id=transaction["id"],
+        charge_id="",
+        money=from_paypal(transaction["amount_with_breakdown"]["gross_amount"]),
+        paid_at=client.moment(transaction["time"]),
+        receipt_url="",
+    )
+    return Attempt(transaction.get("status", ""), payment)

@@ -1,0 +1,109 @@
+"""PayPal's events. Only ids are taken from a payload: it may be stale, and the signature covers
+no more of it than a CRC-32."""
+
+import json
+import re
+import zlib
+from base64 import b64decode
+from collections.abc import Mapping
+from functools import reduce
+from operator import getitem
+from typing import Any
+
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives.asymmetric.padding import PKCS1v15
+from cryptography.hazmat.primitives.hashes import SHA256
+from django.conf import settings
+
+from billing.providers.base import InvalidWebhook
+from billing.providers.paypal import certificates
+from billing.providers.snapshots import Notification
+
+TOKEN = re.compile(r"\w[\w.-]{0,254}", re.ASCII)
+ORDER_LINK = re.compile(r"/v2/checkout/orders/([\w-]{1,255})$", re.ASCII)
+
+CAPTURE_EVENTS = (
+    "PAYMENT.CAPTURE.COMPLETED",
+    "PAYMENT.CAPTURE.PENDING",
+    "PAYMENT.CAPTURE.DENIED",
+    "PAYMENT.CAPTURE.DECLINED",
+)
+
+
+def verify(body: bytes, headers: Mapping[str, str]) -> None:
+    def header(name: str) -> str:
+        if not (value := headers.get(f"PayPal-{name}")):
+            raise InvalidWebhook(f"The PayPal-{name} header is missing.")
+        return value
+
+    sent = header("Transmission-Id"), header("Transmission-Time")
+    message = "|".join([*sent, settings.PAYPAL_WEBHOOK_ID, str(zlib.crc32(body))])
+    if header("Auth-Algo") != "SHA256withRSA":
+        raise InvalidWebhook("The signature is not SHA256withRSA.")
+    try:
+        signature = b64decode(header("Transmission-Sig"), validate=True)
+        body.decode()
+    except ValueError:
+        raise InvalidWebhook("The signature is not base64, or the body is not UTF-8.") from None
+    key = certificates.signing_key(header("Cert-Url"))
+    try:
+        key.verify(signature, message.encode(), PKCS1v15(), SHA256())
+    except InvalidSignature:
+        raise InvalidWebhook(
+            "The signature does not match the body and PAYPAL_WEBHOOK_ID."
+        ) from None
+
+
+def parse(payload: str) -> Notification:
+    try:
+        event = json.loads(payload)
+    except (ValueError, RecursionError):
+        raise InvalidWebhook("The body is not JSON.") from None
+    event_id, kind = _id_at(event, "id"), _id_at(event, "event_type")
+    if not (event_id and kind):
+        raise InvalidWebhook("The body is not a PayPal event.")
+
+    resource = event.get("resource")
+    object_id = _id_at(resource, "id")
+    checkout_id = subscription_id = ""
+    reason = "It names no order or subscription."
+    if kind.startswith("CHECKOUT.ORDER."):
+        checkout_id = object_id
+    elif kind in CAPTURE_EVENTS:
+        checkout_id = _order_of(resource)
+    elif kind.startswith("BILLING.SUBSCRIPTION."):
+        subscription_id = object_id
+    elif kind == "PAYMENT.SALE.COMPLETED":
+        subscription_id = _id_at(resource, "billing_agreement_id")
+    else:
+        reason = "Events like this need no action."
+    return Notification(
+        id=event_id,
+        type=kind,
+        object_id=object_id,
+        checkout_id=checkout_id,
+        subscription_id=subscription_id,
+        ignored_because="" if checkout_id or subscription_id else reason,
+    )
+
+
+def _order_of(capture: Any) -> str:
+    if order_id := _id_at(capture, "supplementary_data", "related_ids", "order_id"):
+        return order_id
+    links = _at(capture, "links")
+    for link in links if isinstance(links, list) else []:
+        if _at(link, "rel") == "up" and (found := ORDER_LINK.search(str(_at(link, "href")))):
+            return found[1]
+    return ""
+
+
+def _id_at(value: Any, *path: str) -> str:
+    found = _at(value, *path)
+    return found if isinstance(found, str) and TOKEN.fullmatch(found) else ""
+
+
+def _at(value: Any, *path: str) -> Any:
+    try:
+        return reduce(getitem, path, value)
+    except (KeyError, TypeError):
+        return None
