@@ -11,9 +11,13 @@ from django.utils.html import format_html
 STATUS_COLORS = {
     **dict.fromkeys(("paid", "granted", "active", "processed", "accepted", "sent"), "success"),
     **dict.fromkeys(("succeeded", "completed", "resolved"), "success"),
-    **dict.fromkeys(("received", "ready", "running", "sleeping", "inviting", "invited"), "info"),
-    **dict.fromkeys(("pending", "retrying", "waiting", "lapsed", "unsent"), "warning"),
-    **dict.fromkeys(("failed", "open"), "danger"),
+    **dict.fromkeys(
+        ("received", "ready", "running", "sleeping", "inviting", "invited", "trialing"), "info"
+    ),
+    **dict.fromkeys(
+        ("pending", "retrying", "waiting", "lapsed", "unsent", "past_due", "paused"), "warning"
+    ),
+    **dict.fromkeys(("failed", "open", "unpaid", "suspended"), "danger"),
 }
 
 
@@ -26,8 +30,8 @@ def link(url: str, text: object) -> str:
     return format_html('<a class="tk-link" href="{}">{}</a>', url, text) if url else "-"
 
 
-def link_to(record: Model | None) -> str:
-    return link(page_of(record), record) if record else "-"
+def link_to(record: Model | None, text: object = None) -> str:
+    return link(page_of(record), text or record) if record else "-"
 
 
 def as_json(value: object) -> str:

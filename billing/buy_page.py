@@ -7,7 +7,7 @@ from django.utils.translation import gettext as _
 from django.views.decorators.csrf import csrf_exempt
 from django.views.decorators.http import require_http_methods
 
-from billing import locales, providers
+from billing import locales, offers, providers, terms
 from billing.benefit_types import benefit_types
 from billing.checkout import CheckoutRequest, start_checkout
 from billing.cleaning import identifier
@@ -27,10 +27,18 @@ def buy(request: HttpRequest, slug: str) -> HttpResponse:
     locale = locale or locales.preferred_by_browser(request.headers.get("Accept-Language", ""))
     with locales.speaking(locale):
         if request.method != "POST":
-            return _page(request, price, BuyForm(initial={"quantity": 1, **request.GET.dict()}))
+            given = {"quantity": "1", **request.GET.dict()}
+            # A link that was not encoded turns the + of name+tag@ into a space.
+            given["email"] = given.get("email", "").strip().replace(" ", "+")
+            return _page(request, price, BuyForm(initial=given))
         form = BuyForm(request.POST)
         if not form.is_valid():
             return _page(request, price, form, status=400)
+        offer = offers.offer_to(None, form.cleaned_data["email"], price)
+        if "expects_trial" in request.POST and not offer.trial_days:
+            message = _("The free trial is for new customers. Here are the terms without it.")
+            form.add_error(None, message)
+            return _page(request, price, form, status=409, offer=offer)
         try:
             order = start_checkout(
                 CheckoutRequest(price=price, locale=locale, **form.cleaned_data), actor="buyer"
@@ -49,7 +57,15 @@ def buy(request: HttpRequest, slug: str) -> HttpResponse:
         return response
 
 
-def _page(request: HttpRequest, price: Price, form: BuyForm, status: int = 200) -> HttpResponse:
+def _page(
+    request: HttpRequest,
+    price: Price,
+    form: BuyForm,
+    status: int = 200,
+    offer: offers.Offer | None = None,
+) -> HttpResponse:
+    offer = offer or offers.Offer(trial_days=price.trial_days)
+    alike = {name: getattr(price, name) for name in ("billing", "interval_unit", "interval_count")}
     benefits = list(price.product.benefits.all())
     form.fields["quantity"].widget.attrs["max"] = price.max_quantity
     context = {
@@ -60,7 +76,11 @@ def _page(request: HttpRequest, price: Price, form: BuyForm, status: int = 200) 
             benefit.kind in benefit_types() and benefit.type.needs_github_username
             for benefit in benefits
         ),
-        "other_currencies": price.product.prices.on_sale().exclude(currency=price.currency),
-        "providers": providers.choices(),
+        "other_currencies": price.product.prices.on_sale()
+        .filter(**alike)
+        .exclude(currency=price.currency),
+        "providers": providers.choices_for(price),
+        "offer": offer,
+        "terms": terms.sentences(price, 1, offer.trial_days, offer.first_charge_at),
     }
     return render(request, "pages/buy.html", context, status=status)

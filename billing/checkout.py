@@ -13,6 +13,7 @@ from billing import offers, signals
 from billing.models import AuditEntry, Customer, Installation, Order, Price
 from billing.money import Money
 from billing.providers import get_provider
+from billing.providers.base import EmailRefused
 from billing.providers.snapshots import SaleTag
 from billing.runtime import clock
 from billing.runtime.failures import StaffMustAct
@@ -64,6 +65,10 @@ def start_checkout(request: CheckoutRequest, actor: str) -> Order:
     problem = f"price:{order.price_id}:{order.provider}"
     try:
         opened = get_provider(order.provider).open_checkout(order, tag)
+    except EmailRefused:
+        raise ValidationError(
+            {"email": _("Enter an email address like name@example.com.")}
+        ) from None
     except StaffMustAct as error:
         logger.error("Cannot open a checkout for price %s.", order.price.slug)
         signals.staff_needed.send(

@@ -3,10 +3,11 @@
 import re
 import unicodedata
 from email.utils import parseaddr
+from functools import cache
 from urllib.parse import unquote
 
 import idna
-from babel.numbers import is_currency
+from babel.core import get_global
 from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 from django.utils.translation import gettext as _
@@ -14,6 +15,7 @@ from django.utils.translation import gettext as _
 GITHUB_PREFIX = re.compile(r"^(?:(?:https?://)?(?:www\.)?github\.com/|git@github\.com:)", re.I)
 # Wider than GitHub's sign-up rule: old accounts end in hyphens, managed ones hold an underscore.
 GITHUB_LOGIN = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,38}")
+GITHUB_OWN_PAGES = {"dashboard", "login", "notifications", "orgs", "settings"}
 GITHUB_REPOSITORY_NAME = re.compile(r"(?!\.+$)[A-Za-z0-9._-]{1,100}")
 
 
@@ -34,14 +36,18 @@ def email_address(text: str) -> str:
     if address.endswith(">"):
         address = parseaddr(address)[1]
     address = address.lower().removeprefix("mailto:")
-    mailbox, at, _domain = address.rpartition("@")
+    mailbox, at, domain = address.rpartition("@")
     if at and not mailbox.isascii():
         raise ValidationError(
             _("Mail can only be sent to an address with plain Latin letters before the @.")
         )
     try:
         validate_email(address)
-        if len(ascii_email_address(address)) > 254 or not address.isprintable():
+        if (
+            len(ascii_email_address(address)) > 254
+            or not address.isprintable()
+            or "." not in domain
+        ):
             raise UnicodeError
     except (ValidationError, UnicodeError):
         raise ValidationError(_("Enter an email address like name@example.com.")) from None
@@ -59,7 +65,7 @@ def github_username(text: str) -> str:
     typed = identifier(text)
     login = _github_path(typed)[0] if GITHUB_PREFIX.match(typed) else typed
     login = login.removeprefix("@").strip()
-    if not GITHUB_LOGIN.fullmatch(login):
+    if not GITHUB_LOGIN.fullmatch(login) or login.lower() in GITHUB_OWN_PAGES:
         raise ValidationError(
             _("Enter your GitHub username: the name in github.com/name, not an email address.")
         )
@@ -76,9 +82,20 @@ def github_repository(text: str) -> str:
 
 def currency_code(text: str) -> str:
     code = identifier(text).upper()
-    if not is_currency(code):
+    if code not in _currencies_in_use():
         raise ValidationError("Enter a three-letter currency code, like USD, EUR or JPY.")
     return code
+
+
+@cache
+def _currencies_in_use() -> set[str]:
+    by_territory = get_global("territory_currencies").values()
+    return {
+        code
+        for each in by_territory
+        for code, _since, until, tender in each
+        if tender and not until
+    }
 
 
 def _github_path(typed: str) -> list[str]:

@@ -30,12 +30,10 @@ def to_extend(customer: Customer, price: Price) -> Entitlement | None:
     """The entitlement that buying at this price would add to. Its license key stays the same."""
     if price.is_lifetime:
         return None
-    # Usage is billed beside a flat plan, not in place of it.
-    alike = [Price.Billing.PREPAID, Price.Billing.RECURRING]
     return (
         customer.entitlements.filter(
             price__product__in=price.product.tiers(),
-            price__billing__in=[price.billing] if price.is_metered else alike,
+            price__billing__in=price.billings_alike,
         )
         .order_by("-paid_until")
         .first()

@@ -29,7 +29,7 @@ def converge(
             grant.status = Status.PENDING if is_owed else Status.REVOKING
             grant.order = order if with_order and is_owed else grant.order
             grant.changes += 1
-            grant.save()
+            grant.save(update_fields=["status", "order", "changes"])
         # A class missing from the settings fails in its own step, not in the payment.
         if kind in benefit_types() and grant.type.local:
             # Also when unchanged, since a new period may bring more of it.

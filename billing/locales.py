@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from datetime import datetime
 from functools import lru_cache
+from pathlib import Path
 
 from babel import Locale, UnknownLocaleError
 from babel.dates import format_date
@@ -16,6 +18,7 @@ from django.utils.translation.trans_real import parse_accept_lang_header
 from billing.cleaning import identifier
 
 TAG = re.compile(r"([a-z]{2,3})(?:-([a-z]{4}))?(?:-([a-z]{2}|\d{3}))?(?:[-.@].*)?", re.ASCII)
+_tag: ContextVar[str] = ContextVar("locale", default="")
 
 
 def language_tag(text: str) -> str:
@@ -36,12 +39,22 @@ def preferred_by_browser(accept_language: str) -> str:
 
 @contextmanager
 def speaking(tag: str) -> Iterator[None]:
-    with translation.override(tag or settings.LANGUAGE_CODE):
-        yield
+    """Amounts and dates follow the tag. Words do too, if the seller has a catalog for it: Django's
+    own would translate a stray word here and there."""
+    names = {translation.to_locale(tag), tag.split("-")[0]} - {""}
+    translated = any(
+        Path(folder, name).is_dir() for folder in settings.LOCALE_PATHS for name in names
+    )
+    token = _tag.set(tag)
+    try:
+        with translation.override(tag if translated else settings.LANGUAGE_CODE):
+            yield
+    finally:
+        _tag.reset(token)
 
 
 def current() -> Locale:
-    tag = translation.get_language() or settings.LANGUAGE_CODE
+    tag = _tag.get() or settings.LANGUAGE_CODE
     return _known(tag) or _known(tag.split("-")[0]) or Locale("en")
 
 

@@ -29,6 +29,7 @@ def apply(
 ) -> None:
     """Safe to repeat. A paid order stays paid, and any other can still become paid."""
     order.checked_at = clock.now()
+    order.invoice_id = snapshot.invoice_id or order.invoice_id
     order.invoice_url = snapshot.invoice_url or order.invoice_url
     pending = order.status == Order.Status.PENDING
     match _state(snapshot, subscription):
@@ -75,7 +76,9 @@ def rebuild(snapshot: CheckoutSnapshot, source: Source) -> Order:
             organization=tag.organization,
             defaults={"email": email, "locale": tag.locale, "github_username": tag.github_username},
         )
-    elif extended := Entitlement.objects.filter(id=tag.entitlement_id).first():
+    elif tag.entitlement_id and (
+        extended := Entitlement.objects.filter(id=tag.entitlement_id).first()
+    ):
         customer = extended.customer
     order = Order.objects.create(
         id=tag.order_id,

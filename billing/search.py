@@ -9,7 +9,7 @@ from django.core.exceptions import ValidationError
 from django.db.models import Q, QuerySet
 
 from billing import cleaning
-from billing.models import CustomerLink, License, Order, Payment, WebhookEvent
+from billing.models import CustomerLink, License, Order, Payment, Period, Subscription, WebhookEvent
 
 
 def clean_term(typed: str) -> str:
@@ -17,10 +17,10 @@ def clean_term(typed: str) -> str:
     term = cleaning.one_line(cleaning.identifier(typed))[:500]
     with suppress(ValueError):
         if term.lower().startswith(("http://", "https://")):
-            return urlsplit(term).path.rstrip("/").rpartition("/")[2]
+            return urlsplit(term).path.rstrip("/").rpartition("/")[2] or term
     with suppress(ValidationError):
         return cleaning.email_address(term)
-    return term.lstrip("#@")
+    return re.sub(r"(?i)^order\s+", "", term).lstrip("#@") or term
 
 
 def orders_matching(term: str) -> QuerySet[Order]:
@@ -33,6 +33,9 @@ def orders_matching(term: str) -> QuerySet[Order]:
         | Q(provider_id__in=event_objects)
         | Q(charge_id__in=event_objects)
     )
+    subscriptions = Subscription.objects.filter(
+        Q(provider_id=term) | Q(provider_id__in=event_objects) | id_starts_with(term)
+    )
     return Order.objects.filter(
         Q(email__contains=term.lower())
         | Q(name__icontains=term)
@@ -43,9 +46,16 @@ def orders_matching(term: str) -> QuerySet[Order]:
         | Q(customer__external_id=term)
         | Q(customer__in=CustomerLink.objects.filter(provider_id=term).values("customer"))
         | Q(id__in=payments.values("order"))
-        | Q(id__in=License.objects.filter(key=term.upper()).values("order"))
+        | Q(entitlement__in=License.objects.filter(key=_as_license_key(term)).values("entitlement"))
+        | Q(id__in=subscriptions.values("order"))
+        | Q(id__in=Period.objects.filter(Q(key=term) | Q(key__in=event_objects)).values("order"))
+        | Q(invoice_id=term)
         | id_starts_with(term)
     )
+
+
+def _as_license_key(term: str) -> str:
+    return "-".join(re.findall(".{1,5}", re.sub(r"[\s-]", "", term.upper())))
 
 
 def id_starts_with(term: str) -> Q:

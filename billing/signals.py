@@ -41,3 +41,6 @@ grant_changed = Signal()
 
 usage_summed = Signal()
 """With a new usage `report`."""
+
+github_username_given = Signal()
+"""With `order`."""

@@ -40,7 +40,7 @@ def apply(order: Order, snapshot: SubscriptionSnapshot, source: Source) -> Subsc
         defaults={
             "order": order,
             "customer": order.buyer,
-            "entitlement": order.entitlement,
+            "entitlement_id": order.entitlement_id,
             "price": order.price,
         },
     )

@@ -21,7 +21,7 @@ def rate(price: Price, quantity: int = 1) -> str:
 def basis(price: Price) -> str:
     """What the amount is for."""
     if price.is_lifetime:
-        return _("once")
+        return _("one-time payment")
     if price.is_metered:
         units = format_decimal(price.per_units, locale=locales.current())
         per = ngettext("for each unit", "for %(units)s units", price.per_units) % {"units": units}

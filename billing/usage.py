@@ -1,7 +1,6 @@
 """Usage is stored as it is told, and summed into reports for the provider afterwards."""
 
 from collections import defaultdict
-from datetime import datetime
 
 from django.db import transaction
 from django.db.models import Sum
@@ -52,8 +51,8 @@ def sum_into_reports() -> int:
     return len(groups)
 
 
-def used_since(subscription: Subscription, moment: datetime) -> int:
-    records = subscription.usage_records.filter(at__gte=moment)
+def used_this_period(subscription: Subscription) -> int:
+    records = subscription.usage_records.filter(at__gte=subscription.period_started_at)
     return int(records.aggregate(total=Sum("quantity"))["total"] or 0)
 
 

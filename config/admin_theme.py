@@ -15,6 +15,7 @@ MODE_LABELS = {
 MENU = {
     "Sales": [
         ("Orders", "receipt_long", "billing.order"),
+        ("Subscriptions", "autorenew", "billing.subscription"),
         ("Customers", "group", "billing.customer"),
         ("Payments", "payments", "billing.payment"),
         ("Licenses", "key", "billing.license"),
@@ -28,6 +29,7 @@ MENU = {
         ("Runs", "conveyor_belt", "fulfilment.run"),
         ("Events", "webhook", "billing.webhookevent"),
         ("Emails", "mail", "fulfilment.email"),
+        ("Notices", "notifications", "fulfilment.notice"),
         ("GitHub access", "code", "fulfilment.repositoryaccess"),
         ("Audit log", "history", "billing.auditentry"),
     ],

@@ -18,6 +18,10 @@ SCHEDULE = {
     "events.sweep": settings.SWEEP_SECONDS,
     "alerts.mail": settings.SWEEP_SECONDS * 2,
     "checkouts.sweep": settings.SWEEP_SECONDS * 4,
+    "subscriptions.sweep": settings.SWEEP_SECONDS * 2,
+    "entitlements.sweep": settings.SWEEP_SECONDS * 2,
+    "notices.sweep": settings.SWEEP_SECONDS * 2,
+    "usage.sum": settings.SWEEP_SECONDS * 6,
     "github.check_invitations": settings.SWEEP_SECONDS * 12,
 }
 

@@ -1,6 +1,7 @@
 """Events for PostHog."""
 
 import uuid
+from collections.abc import Mapping
 from datetime import datetime
 
 from django.conf import settings
@@ -12,7 +13,7 @@ from fulfilment.engine.outcomes import Skip
 
 
 def track(
-    event: str, customer: Customer, properties: dict[str, object], *, key: str, at: datetime
+    event: str, customer: Customer, properties: Mapping[str, object], *, key: str, at: datetime
 ) -> dict[str, str]:
     """PostHog merges repeats only if the id and the time both match, so `key` and `at` must be
     the same on every attempt."""

@@ -1,28 +1,48 @@
 """How far a buyer's GitHub access has come, and the two things that they can do about it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.dispatch import receiver
 
-from billing.models import AuditEntry, Customer, Order
+from billing import github_usernames, signals
+from billing.models import Grant, Order
 from fulfilment.benefits.github.repository import GitHubRepository
 from fulfilment.engine import runs
 from fulfilment.models import RepositoryAccess, Run, Step
-from fulfilment.workflows import github_reinvitation
-from fulfilment.workflows.purchase import invite_to_github, purchase
+from fulfilment.workflows import benefit, github_reinvitation, purchase
 
 Status = Step.Status
+INVITING_STEPS = {
+    function.__name__: function
+    for function in (
+        purchase.invite_to_github,
+        benefit.give_or_take,
+        github_reinvitation.invite_again,
+    )
+}
+# The first of these that any inviting step has names the stage.
+STAGES = {
+    Status.BLOCKED: "inviting",
+    Status.READY: "inviting",
+    Status.RUNNING: "inviting",
+    Status.RETRYING: "delayed",
+    Status.FAILED: "delayed",
+    Status.SLEEPING: "queued",
+}
 
 
 @dataclass(frozen=True)
 class Progress:
-    # "needs_username", "inviting", "queued" (for GitHub's daily limit), "delayed" or "sent".
+    # One of STAGES, or "needs_username", "stopped" (by staff) or "sent".
     stage: str
     accesses: list[RepositoryAccess]
 
     @property
     def is_busy(self) -> bool:
-        return self.stage in {"inviting", "queued", "delayed"}
+        return self.stage in STAGES.values()
 
     @property
     def has_lapsed(self) -> bool:
@@ -31,58 +51,57 @@ class Progress:
 
 def progress(order: Order) -> Progress | None:
     """None if the order is owed no repository."""
-    step = _invitation_step(order)
-    if step is None or not order.grants.filter(kind=GitHubRepository.kind).exists():
+    owed = list(_repositories_owed(order))
+    if not owed:
         return None
-    accesses = list(RepositoryAccess.objects.filter(grants__order=order).order_by("pk"))
-    if _needs_username(order, step):
-        return Progress("needs_username", accesses)
-    resending = Step.objects.filter(
-        run__workflow=github_reinvitation.github_reinvitation.name,
-        run__subject__in=[github_reinvitation.subject_for(access) for access in accesses],
-        run__finished_at=None,
-    )
-    match (resending.first() or step).status:
-        case Status.SUCCEEDED:
-            return Progress("sent", accesses)
-        case Status.SLEEPING:
-            return Progress("queued", accesses)
-        case Status.BLOCKED | Status.READY | Status.RUNNING:
-            return Progress("inviting", accesses)
-    return Progress("delayed", accesses)
+    statuses = {step.status for step in _inviting_steps(order)}
+    accesses = RepositoryAccess.objects.filter(grants__in=owed).order_by("pk")
+    is_pending = any(grant.status == Grant.Status.PENDING for grant in owed)
+    if _needs_username(order, statuses):
+        stage = "needs_username"
+    elif under_way := [stage for status, stage in STAGES.items() if status in statuses]:
+        stage = under_way[0]
+    else:
+        stage = "stopped" if is_pending and Status.CANCELLED in statuses else "sent"
+    return Progress(stage, list(accesses.exclude(status=RepositoryAccess.Status.INVITING)))
 
 
 @transaction.atomic
-def give_username(order: Order, username: str, actor: str = "buyer") -> bool:
-    """False once an invitation may have gone out: one purchase must not let two accounts in."""
+def give_username(order: Order, username: str) -> bool:
+    """False once an invitation may have gone out: only staff can then move it."""
     order = Order.objects.select_for_update(no_key=True).get(id=order.id)
-    step = _invitation_step(order)
-    if step is None or not _needs_username(order, step):
+    if not _needs_username(order, {step.status for step in _inviting_steps(order)}):
         return False
-    Customer.objects.filter(
-        pk=order.buyer.pk, github_username__in=["", order.github_username]
-    ).update(github_username=username)
-    order.github_username = username
-    order.save(update_fields=["github_username"])
-    AuditEntry.record("github.username_given", actor, username, order)
-    runs.resume(step.run, invite_to_github)
+    github_usernames.change(order, username, "buyer")
     return True
+
+
+@receiver(signals.github_username_given)
+def resume_invitations(order: Order, **_: Any) -> None:
+    for step in _inviting_steps(order):
+        runs.resume(step.run, INVITING_STEPS[step.name])
 
 
 def reinvite_lapsed(order: Order) -> list[Run]:
     lapsed = RepositoryAccess.objects.filter(
-        grants__order=order, status=RepositoryAccess.Status.LAPSED
+        grants__in=_repositories_owed(order), status=RepositoryAccess.Status.LAPSED
     )
     return [github_reinvitation.reinvite(access, order) for access in lapsed]
 
 
-def _invitation_step(order: Order) -> Step | None:
-    return Step.objects.filter(
-        run__workflow=purchase.name, run__subject=str(order.id), name=invite_to_github.__name__
-    ).first()
+def _repositories_owed(order: Order) -> QuerySet[Grant]:
+    return order.grants.owed().filter(kind=GitHubRepository.kind)
 
 
-def _needs_username(order: Order, step: Step) -> bool:
-    if step.status in Step.FINISHED:
-        return False
-    return step.status == Status.WAITING or not order.github_username
+def _inviting_steps(order: Order) -> QuerySet[Step]:
+    owed = list(_repositories_owed(order).values_list("pk", flat=True))
+    if not owed:
+        return Step.objects.none()
+    about_github = ~Q(run__workflow=benefit.benefit.name) | Q(run__input__grant_id__in=owed)
+    return Step.objects.filter(about_github, run__topic=order.topic, name__in=INVITING_STEPS)
+
+
+def _needs_username(order: Order, statuses: set[str]) -> bool:
+    return Status.WAITING in statuses or bool(
+        statuses - Step.FINISHED and not order.github_username
+    )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from billing.models import Order, WebhookEvent
+from billing.models import Grant, Order, Subscription, WebhookEvent
 from billing.runtime import clock
 from fulfilment.models import Run, Step
 
@@ -24,7 +24,7 @@ def order_timeline(order: Order) -> list[Moment]:
     ]
     events = [
         Moment(event.received_at, "event", event.type, event.status, event.note)
-        for event in WebhookEvent.objects.filter(object_id=order.checkout_id)
+        for event in WebhookEvent.objects.filter(object_id__in=_provider_ids(order))
     ]
     now = clock.now()
     steps = [
@@ -35,7 +35,17 @@ def order_timeline(order: Order) -> list[Moment]:
 
 
 def is_delivered(order: Order) -> bool:
-    return order.is_paid and not Run.objects.filter(topic=order.topic, finished_at=None).exists()
+    """Paid, with every benefit given and nothing under way."""
+    return (
+        order.is_paid
+        and not order.grants.filter(status=Grant.Status.PENDING).exists()
+        and not Run.objects.filter(topic=order.topic, finished_at=None).exists()
+    )
+
+
+def _provider_ids(order: Order) -> list[str]:
+    subscriptions = Subscription.objects.filter(order=order).values_list("provider_id", flat=True)
+    return [order.checkout_id, *subscriptions]
 
 
 def _step_detail(step: Step) -> str:

@@ -2,7 +2,7 @@ from uuid import UUID
 
 from celery import shared_task
 
-from reconciliation import pending_checkouts
+from reconciliation import notices, pending_checkouts, renewals
 
 
 @shared_task(name="checkouts.sweep")
@@ -13,3 +13,33 @@ def sweep_checkouts() -> int:
 @shared_task(name="checkouts.settle")
 def settle_checkout(order_id: str) -> None:
     pending_checkouts.settle(UUID(order_id))
+
+
+@shared_task(name="subscriptions.sweep")
+def sweep_subscriptions() -> int:
+    return renewals.sweep_subscriptions()
+
+
+@shared_task(name="subscriptions.check")
+def check_subscription(subscription_id: str) -> None:
+    renewals.check_subscription(UUID(subscription_id))
+
+
+@shared_task(name="entitlements.sweep")
+def sweep_entitlements() -> int:
+    return renewals.sweep_entitlements()
+
+
+@shared_task(name="entitlements.refresh")
+def refresh_entitlement(entitlement_id: str) -> None:
+    renewals.refresh_entitlement(UUID(entitlement_id))
+
+
+@shared_task(name="notices.sweep")
+def sweep_notices() -> int:
+    return notices.sweep()
+
+
+@shared_task(name="notices.check")
+def check_notices(subscription_id: str) -> None:
+    notices.check(UUID(subscription_id))

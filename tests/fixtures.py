@@ -46,6 +46,7 @@ def shop(live_server, settings, simulator, worker):
     simulator.post(
         "webhooks",
         url=f"{live_server.url}/billing/webhook/stripe",
+        paypal_url=f"{live_server.url}/billing/webhook/paypal",
         secret=settings.STRIPE_WEBHOOK_SECRETS[0],
     )
     return Shop(live_server.url, simulator, worker)

@@ -4,6 +4,7 @@ from typing import Any
 
 from django.core.exceptions import PermissionDenied
 from django.db.models import Model, Q, QuerySet
+from django.forms import Form
 from django.http import Http404, HttpRequest, HttpResponse
 from django.template.response import TemplateResponse
 from unfold.admin import ModelAdmin, TabularInline
@@ -58,7 +59,12 @@ class RecordAdmin(ReadOnly, ModelAdmin):
         return found
 
     def ask_to_confirm(
-        self, request: HttpRequest, record: Model, title: str, explanation: str
+        self,
+        request: HttpRequest,
+        record: Model,
+        title: str,
+        explanation: str,
+        form: Form | None = None,
     ) -> HttpResponse:
         """The page that an action shows on GET. It posts back to the same address."""
         context = {
@@ -67,6 +73,7 @@ class RecordAdmin(ReadOnly, ModelAdmin):
             "original": record,
             "title": title,
             "explanation": explanation,
+            "form": form,
             "back": page_of(record),
         }
         return TemplateResponse(request, "admin/confirm_action.html", context)

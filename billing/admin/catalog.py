@@ -1,9 +1,11 @@
 from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest
-from unfold.admin import ModelAdmin, TabularInline
+from unfold.admin import ModelAdmin, StackedInline, TabularInline
 
-from billing.admin.catalog_forms import BenefitForm, LinkForm, PriceForm
+from billing import terms
+from billing.admin.catalog_forms import BenefitForm, LinkForm
+from billing.admin.price_form import PriceForm
 from billing.admin_display import link
 from billing.models import Benefit, Price, PriceLink, Product, ProductLink
 
@@ -15,10 +17,15 @@ class BenefitInline(TabularInline):
     hide_title = True
 
 
-class PriceInline(TabularInline):
+class PriceInline(StackedInline):
     model = Price
     form = PriceForm
-    fields = ["slug", "amount", "currency", "max_quantity", "is_active"]
+    fields = [
+        ("slug", "amount", "currency"),
+        ("billing", "interval_count", "interval_unit"),
+        ("trial_days", "per_units", "max_quantity"),
+        "is_active",
+    ]
     extra = 0
     show_change_link = True
 
@@ -67,7 +74,7 @@ class PriceAdmin(ModelAdmin):
     inlines = [PriceLinkInline]
 
     def costs(self, price: Price) -> str:
-        return str(price.money)
+        return f"{price.money} {terms.basis(price)}"
 
     def buy_page(self, price: Price) -> str:
         return link(price.buy_url, price.buy_url) if price.pk else "-"

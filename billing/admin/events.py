@@ -10,7 +10,7 @@ from unfold.decorators import action
 from billing import events, search
 from billing.admin.base import RecordAdmin, WithStatus, actor_of
 from billing.admin_display import as_json, link_to, page_of
-from billing.models import AuditEntry, Order, Payment, WebhookEvent
+from billing.models import AuditEntry, Order, Payment, Period, WebhookEvent
 
 
 @admin.register(WebhookEvent)
@@ -37,6 +37,8 @@ class WebhookEventAdmin(WithStatus, RecordAdmin):
             | Q(object_id=term)
             | Q(type=term)
             | Q(object_id__in=orders.values("checkout_id"))
+            | Q(object_id__in=orders.values("subscription__provider_id"))
+            | Q(object_id__in=Period.objects.filter(order__in=orders).values("key"))
             | Q(object_id__in=payments.values("provider_id"))
             | Q(object_id__in=payments.exclude(charge_id="").values("charge_id"))
         )

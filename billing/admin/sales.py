@@ -1,10 +1,14 @@
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.db.models import Q, QuerySet, Sum
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.utils.html import format_html_join
+from unfold.decorators import action
 
-from billing import search
-from billing.admin.base import RecordAdmin, RecordInline, WithStatus
-from billing.admin_display import as_json, link, link_to
+from billing import github_usernames, search
+from billing.admin.base import RecordAdmin, RecordInline, WithStatus, actor_of
+from billing.admin_display import as_json, link, link_to, page_of
+from billing.forms import GitHubUsernameForm
 from billing.models import AuditEntry, Customer, CustomerLink, Grant, License, Order, Payment
 
 
@@ -77,9 +81,23 @@ class OrderAdmin(WithStatus, RecordAdmin):
     list_filter = ["status", "provider"]
     ordering = ["-created_at"]
     inlines = [PaymentInline, GrantInline]
+    actions_detail = ["set_github_username"]
     change_form_outer_after_template = "admin/order_timeline.html"
     fieldsets = [
-        (None, {"fields": ["state", "price", "quantity", "amounts", "license_key", "links"]}),
+        (
+            None,
+            {
+                "fields": [
+                    "state",
+                    "price",
+                    "quantity",
+                    "amounts",
+                    "license_key",
+                    "renewed_by",
+                    "links",
+                ]
+            },
+        ),
         (
             "Buyer",
             {"fields": ["customer", "email", "name", "github_username", "locale", "billing"]},
@@ -97,7 +115,27 @@ class OrderAdmin(WithStatus, RecordAdmin):
         return f"{order.total} (discount {order.discount}, tax {order.tax})"
 
     def license_key(self, order: Order) -> str:
-        return link_to(getattr(order, "license", None))
+        return link_to(order.license)
+
+    def renewed_by(self, order: Order) -> str:
+        return link_to(getattr(order, "subscription", None))
+
+    def has_github_permission(self, request: HttpRequest, object_id: object = None) -> bool:
+        return request.user.has_perm("billing.set_github_username")
+
+    @action(description="Set GitHub username", url_path="github", permissions=["github"])
+    def set_github_username(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        order = self.object_to_act_on(request, object_id)
+        form = GitHubUsernameForm(request.POST or None, initial=vars(order))
+        if not order.paid_at:
+            messages.warning(request, "This order is not paid.")
+        elif form.is_valid():
+            github_usernames.change(order, form.cleaned_data["github_username"], actor_of(request))
+            messages.success(request, "This account will be invited.")
+        else:
+            explanation = "This account is invited, and the one before it loses its access."
+            return self.ask_to_confirm(request, order, "Set the GitHub username", explanation, form)
+        return redirect(page_of(order))
 
     def links(self, order: Order) -> str:
         pages = {"The buyer's page": order.page_url, "Invoice": order.invoice_url}
@@ -127,11 +165,19 @@ class PaymentAdmin(RecordAdmin):
 
 @admin.register(License)
 class LicenseAdmin(WithStatus, RecordAdmin):
-    list_display = ["key", "customer", "product", "seats", "state", "created_at"]
-    list_select_related = ["customer", "product"]
-    list_filter = ["status", "product"]
+    list_display = ["key", "customer", "product", "seats", "state", "expires_at"]
+    list_select_related = ["entitlement__customer", "entitlement__price__product"]
+    list_filter = ["entitlement__status"]
     ordering = ["-created_at"]
-    fields = [*list_display, "order"]
+    fields = [*list_display, "orders"]
+
+    def matches(self, term: str, orders: QuerySet[Order]) -> Q:
+        return Q(entitlement__in=orders.values("entitlement"))
+
+    def orders(self, license: License) -> str:
+        return format_html_join(
+            ", ", "{}", ([link_to(o)] for o in license.entitlement.orders.all())
+        )
 
 
 @admin.register(AuditEntry)

@@ -1,55 +1,32 @@
 """The body of `POST /billing/checkout`."""
 
-import difflib
 import re
-from typing import Any
+from contextlib import suppress
+from urllib.parse import urlsplit
 
 from django.conf import settings
-from django.core.validators import URLValidator
 from rest_framework import serializers
 
 from billing import cleaning, locales, providers
-from billing.models import Price
+from billing.api.inputs import PriceField, StrictInput, is_blank, optional_text
 
 # Providers hold 50 keys, and the sale's own tag takes some.
 MOST_METADATA_KEYS = 40
 METADATA_KEY = re.compile(r"(?!tillkeeper_)[^\[\]]{1,40}")
 
 
-def _optional_text(max_length: int) -> serializers.CharField:
-    return serializers.CharField(max_length=max_length, required=False)
-
-
-class CheckoutInput(serializers.Serializer):
-    price = serializers.CharField(max_length=100)
+class CheckoutInput(StrictInput):
+    price = PriceField()
     provider = serializers.CharField(max_length=20, default=providers.default_name)
     email = serializers.CharField(max_length=400)
-    name = _optional_text(200)
-    external_id = _optional_text(255)
-    organization = _optional_text(255)
-    github_username = _optional_text(300)
+    name = optional_text(200)
+    external_id = optional_text(255)
+    organization = optional_text(255)
+    github_username = optional_text(300)
     quantity = serializers.IntegerField(min_value=1, required=False)
-    locale = _optional_text(40)
-    success_url = _optional_text(2000)
+    locale = optional_text(40)
+    success_url = optional_text(2000)
     metadata = serializers.JSONField(required=False)
-
-    def to_internal_value(self, data: Any) -> Any:
-        if not isinstance(data, dict):
-            raise serializers.ValidationError({"body": ["Send a JSON object."]})
-        # A misspelt field would otherwise sell to the wrong customer without a word.
-        if unknown := [name for name in data if name not in self.fields]:
-            raise serializers.ValidationError(
-                {cleaning.one_line(name)[:60]: [self._hint(name)] for name in unknown[:10]}
-            )
-        return super().to_internal_value(
-            {name: value for name, value in data.items() if not _is_blank(value)}
-        )
-
-    def validate_price(self, slug: str) -> Price:
-        price = Price.objects.on_sale().filter(slug=cleaning.identifier(slug).lower()).first()
-        if price is None:
-            raise serializers.ValidationError(f"No price named {slug!r} is on sale.")
-        return price
 
     def validate_provider(self, name: str) -> str:
         if name.lower() not in settings.PAYMENT_PROVIDERS:
@@ -69,8 +46,18 @@ class CheckoutInput(serializers.Serializer):
         return locales.language_tag(text)
 
     def validate_success_url(self, url: str) -> str:
-        URLValidator(["https", "http"], message="Use a full http:// or https:// address.")(url)
-        return url
+        # Django's validator would refuse a host with no dot, such as a container's name.
+        with suppress(ValueError):
+            parts = urlsplit(url)
+            is_plain = url.isprintable() and " " not in parts.netloc
+            if (
+                parts.scheme in {"http", "https"}
+                and parts.hostname
+                and parts.port != 0
+                and is_plain
+            ):
+                return url
+        raise serializers.ValidationError("Use a full http:// or https:// address.")
 
     def validate_metadata(self, metadata: object) -> dict[str, str]:
         if not isinstance(metadata, dict) or len(metadata) > MOST_METADATA_KEYS:
@@ -78,16 +65,8 @@ class CheckoutInput(serializers.Serializer):
         return {
             _metadata_key(key): _metadata_value(key, value)
             for key, value in metadata.items()
-            if not _is_blank(value)
+            if not is_blank(value)
         }
-
-    def _hint(self, name: str) -> str:
-        similar = difflib.get_close_matches(name[:60].lower(), list(self.fields), n=1)
-        return f"Unknown field. Did you mean {similar[0]}?" if similar else "Unknown field."
-
-
-def _is_blank(value: object) -> bool:
-    return value is None or (isinstance(value, str) and not value.strip())
 
 
 def _metadata_key(key: str) -> str:

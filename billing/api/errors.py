@@ -1,6 +1,7 @@
 """One format for every error: `{"error": {"code", "message", "fields"?}}`."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from django.core.exceptions import ValidationError as DjangoValidationError
@@ -17,7 +18,7 @@ def error_body(code: str, message: str, **more: object) -> dict[str, Any]:
 
 def error_response(error: Exception, context: dict[str, Any]) -> Response | None:
     if isinstance(error, exceptions.ValidationError | DjangoValidationError):
-        fields = {name: list(map(str, texts)) for name, texts in as_serializer_error(error).items()}
+        fields = dict(_flattened(as_serializer_error(error)))
         message = " ".join(f"{name}: {' '.join(texts)}" for name, texts in fields.items())
         return Response(error_body("invalid_request", message, fields=fields), status=400)
     if isinstance(error, TryLater):
@@ -31,3 +32,12 @@ def error_response(error: Exception, context: dict[str, Any]) -> Response | None
         body = error_body(error.default_code, str(error.detail))
         return Response(body, status=error.status_code, headers=headers)
     return None
+
+
+def _flattened(errors: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, list[str]]]:
+    """Names a field inside a list like `events.0.id`."""
+    for name, found in errors.items():
+        if isinstance(found, dict):
+            yield from _flattened(found, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", list(map(str, found))

@@ -2,7 +2,7 @@
 
 from rest_framework import serializers
 
-from billing.models import Customer, Grant, License, Order
+from billing.models import Customer, Grant, License, Order, Subscription
 
 
 class CustomerSerializer(serializers.ModelSerializer):
@@ -14,7 +14,7 @@ class CustomerSerializer(serializers.ModelSerializer):
 class LicenseSerializer(serializers.ModelSerializer):
     class Meta:
         model = License
-        fields = ["key", "status", "seats"]
+        fields = ["key", "status", "seats", "expires_at"]
 
 
 class GrantSerializer(serializers.ModelSerializer):
@@ -23,11 +23,44 @@ class GrantSerializer(serializers.ModelSerializer):
         fields = ["kind", "value", "status", "granted_at"]
 
 
+class SubscriptionSerializer(serializers.ModelSerializer):
+    price = serializers.CharField(source="price.slug")
+    next_price = serializers.CharField(source="next_price.slug", allow_null=True)
+    currency = serializers.CharField(source="price.currency")
+    access = serializers.CharField(source="entitlement.status")
+    paid_until = serializers.DateTimeField(source="entitlement.paid_until")
+    access_until = serializers.DateTimeField(source="entitlement.access_until")
+
+    class Meta:
+        model = Subscription
+        fields = [
+            "id",
+            "order",
+            "customer",
+            "provider",
+            "status",
+            "access",
+            "price",
+            "next_price",
+            "quantity",
+            "currency",
+            "amount_overdue",
+            "payment_fix_url",
+            "started_at",
+            "paid_until",
+            "access_until",
+            "next_charge_at",
+            "cancel_at",
+            "ended_at",
+        ]
+
+
 class OrderSerializer(serializers.ModelSerializer):
     price = serializers.CharField(source="price.slug")
     customer = CustomerSerializer(allow_null=True)
     license = LicenseSerializer(allow_null=True)
-    benefits = GrantSerializer(source="grants", many=True)
+    benefits = GrantSerializer(many=True)
+    subscription = SubscriptionSerializer(allow_null=True)
 
     class Meta:
         model = Order
@@ -48,6 +81,7 @@ class OrderSerializer(serializers.ModelSerializer):
             "customer",
             "license",
             "benefits",
+            "subscription",
             "metadata",
             "page_url",
             "invoice_url",

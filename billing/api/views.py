@@ -14,15 +14,13 @@ from billing.models import Order
 
 class CheckoutView(APIView):
     def post(self, request: Request) -> Response:
-        given = CheckoutInput(data=request.data if request.data is not None else [])
-        given.is_valid(raise_exception=True)
-        order = start_checkout(CheckoutRequest(**given.validated_data), actor="api")
+        order = start_checkout(CheckoutRequest(**CheckoutInput.read(request)), actor="api")
         return Response({"id": order.id, "url": order.checkout_url}, status=201)
 
 
 class OrderView(APIView):
     def get(self, request: Request, order_id: str) -> Response:
-        orders = Order.objects.select_related("price", "customer", "license")
+        orders = Order.objects.select_related("price", "customer", "entitlement__license")
         try:
             return Response(OrderSerializer(orders.get(id=UUID(order_id))).data)
         except (ValueError, Order.DoesNotExist):

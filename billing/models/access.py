@@ -65,6 +65,8 @@ class Grant(BenefitTerms):
     status = models.CharField(max_length=20, choices=Status, default=Status.PENDING)
     # How often it has gone from owed to not owed, or back.
     changes = models.PositiveIntegerField(default=0)
+    # What its benefit class needs to remember.
+    details = models.JSONField(default=dict)
     granted_at = models.DateTimeField(null=True)
 
     objects = GrantQuerySet.as_manager()
@@ -125,7 +127,7 @@ class CreditEntry(models.Model):
 
     customer = models.ForeignKey(Customer, models.PROTECT, related_name="credit_entries")
     amount = models.BigIntegerField()
-    key = models.CharField(max_length=300)
+    key = models.CharField(max_length=400)
     created_at = models.DateTimeField(default=clock.now)
 
     class Meta:

@@ -3,6 +3,7 @@ from django.db import models
 from django.urls import reverse
 
 from billing.benefit_types import BenefitType, benefit_type, benefit_types
+from billing.cleaning import identifier
 from billing.intervals import Interval, Unit
 from billing.money import Money
 from billing.runtime import clock
@@ -24,6 +25,9 @@ class Product(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+    def clean(self) -> None:
+        self.family = "-".join(identifier(self.family).lower().split())
 
     def tiers(self) -> "models.QuerySet[Product]":
         """This product and the others of its family."""
@@ -49,7 +53,10 @@ class Price(models.Model):
 
     product = models.ForeignKey(Product, models.PROTECT, related_name="prices")
     slug = models.SlugField(
-        max_length=100, unique=True, help_text="Names the price in /buy/… links and in the API."
+        "name",
+        max_length=100,
+        unique=True,
+        help_text="Names the price in /buy/… links and in the API.",
     )
     amount = models.PositiveBigIntegerField()
     currency = models.CharField(max_length=3)
@@ -90,6 +97,11 @@ class Price(models.Model):
     @property
     def is_subscription(self) -> bool:
         return self.billing in {self.Billing.RECURRING, self.Billing.METERED}
+
+    @property
+    def billings_alike(self) -> list[str]:
+        """Those whose time adds to this one's. Usage is billed beside a flat plan, not instead."""
+        return [self.billing] if self.is_metered else [self.Billing.PREPAID, self.Billing.RECURRING]
 
     def is_upgrade_from(self, other: "Price") -> bool:
         """A longer commitment to one product, or otherwise more money for the same time."""

@@ -42,7 +42,7 @@ class PriceLink(Link):
             models.UniqueConstraint(fields=["price", "provider"], name="one_link_per_price")
         ]
 
-    def save(self, **options: Any) -> None:  # type: ignore[override]
+    def save(self, **options: Any) -> None:
         super().save(**options)
         PriceVersion.objects.update_or_create(
             provider=self.provider, provider_id=self.provider_id, defaults={"price": self.price}

@@ -64,6 +64,7 @@ class Order(models.Model):
     total_amount = models.PositiveBigIntegerField()
     billing_address = models.JSONField(default=dict)
     tax_ids = models.JSONField(default=list)
+    invoice_id = models.CharField(max_length=255, blank=True, db_index=True)
     invoice_url = models.TextField(blank=True)
 
     success_url = models.TextField(blank=True)
@@ -78,6 +79,7 @@ class Order(models.Model):
     next_check_at = models.DateTimeField(null=True)
 
     class Meta:
+        permissions = [("set_github_username", "Can set an order's GitHub username")]
         constraints = [
             models.UniqueConstraint(fields=["checkout_id", "provider"], name="order_per_checkout")
         ]
@@ -151,10 +153,6 @@ class Order(models.Model):
     def page_url(self) -> str:
         """Shows this one order to whoever holds the link."""
         return settings.PUBLIC_URL + self.signed_path("order")
-
-    @property
-    def cancel_url(self) -> str:
-        return settings.PUBLIC_URL + self.signed_path("cancel")
 
     def signed_path(self, route: str) -> str:
         # The token is in the query because paths are written to logs.

@@ -22,6 +22,10 @@ class InvalidWebhook(Exception):
     """The request is not a genuine, fresh event. The message is sent back to its sender."""
 
 
+class EmailRefused(StaffMustAct):
+    """The provider does not take the buyer's address."""
+
+
 class Provider(ABC):
     """Methods that call the provider raise TryLater or StaffMustAct, never an SDK's error, and
     must not be called inside a transaction."""

@@ -80,6 +80,7 @@ class CheckoutSnapshot:
     # Once the buyer has agreed to a subscription. Its payments, the first too, are read from it,
     # and they decide whether the order is paid.
     subscription_id: str = ""
+    invoice_id: str = ""
 
 
 class PeriodKind(StrEnum):

@@ -6,6 +6,7 @@ from django import template
 from django.conf import settings
 
 from billing import locales, terms
+from billing.models import Order
 from billing.money import Money
 
 register = template.Library()
@@ -37,3 +38,9 @@ def get_seller() -> dict[str, str]:
 def _readable_on(color: str) -> str:
     red, green, blue = bytes.fromhex(color[1:])
     return "#111827" if 0.299 * red + 0.587 * green + 0.114 * blue > 150 else "#ffffff"
+
+
+@register.filter
+def link(order: Order, route: str) -> str:
+    """The address of one of an order's pages: "order", "cancel", "change-plan" or "extend"."""
+    return settings.PUBLIC_URL + order.signed_path(route)

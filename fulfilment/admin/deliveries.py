@@ -5,7 +5,7 @@ from django.utils.html import format_html, format_html_join
 from billing.admin.base import RecordAdmin, WithStatus
 from billing.admin_display import link_to
 from billing.models import Order
-from fulfilment.models import Email, RepositoryAccess
+from fulfilment.models import Email, Notice, RepositoryAccess
 
 
 @admin.register(Email)
@@ -19,7 +19,7 @@ class EmailAdmin(WithStatus, RecordAdmin):
 
     @admin.display(description="To")
     def recipients(self, email: Email) -> str:
-        return ", ".join(email.to)
+        return ", ".join([*email.to, *email.cc])
 
     def preview(self, email: Email) -> str:
         frame = '<iframe class="tk-mail" title="The email" sandbox srcdoc="{}"></iframe>'
@@ -40,3 +40,18 @@ class RepositoryAccessAdmin(WithStatus, RecordAdmin):
     def orders(self, access: RepositoryAccess) -> str:
         orders = Order.objects.filter(grants__repository_accesses=access)
         return format_html_join(", ", "{}", ([link_to(order)] for order in orders))
+
+
+@admin.register(Notice)
+class NoticeAdmin(WithStatus, RecordAdmin):
+    list_display = ["subscription", "reason", "stage", "charge_at", "state", "sent_at", "late"]
+    list_select_related = ["subscription", "email"]
+    list_filter = ["status", "reason"]
+    ordering = ["-pk"]
+    fields = [*list_display, "due_by", "price", "due", "discount", "tax", "email"]
+
+    def matches(self, term: str, orders: QuerySet[Order]) -> Q:
+        return Q(subscription__order__in=orders)
+
+    def late(self, notice: Notice) -> str:
+        return "Late" if notice.was_late else ""

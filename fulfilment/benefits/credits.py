@@ -7,7 +7,7 @@ from django.utils.translation import ngettext
 from billing import locales
 from billing.benefit_types import BenefitType
 from billing.cleaning import identifier
-from billing.models import CreditEntry, Grant
+from billing.models import CreditEntry, Grant, Period
 
 MOST_CREDITS = 1_000_000_000
 # With or without separators between the thousands.
@@ -31,8 +31,21 @@ class Credits(BenefitType):
         return ngettext("%(count)s credit", "%(count)s credits", int(value)) % {"count": count}
 
     def grant(self, grant: Grant) -> None:
-        CreditEntry.objects.get_or_create(
-            customer=grant.customer,
-            key=grant.idempotency_key,
-            defaults={"amount": int(grant.value) * grant.order.quantity},
-        )
+        """Once for a purchase that is for ever, and otherwise once for each period."""
+        entitlement = grant.entitlement
+        earned = {"": entitlement.seats}
+        if not entitlement.price.is_lifetime:
+            periods = entitlement.periods.filter(
+                kind__in=[Period.Kind.TRIAL, Period.Kind.PAID, Period.Kind.PREPAID],
+                price__product=entitlement.price.product_id,
+            )
+            earned = {f"{period.order_id}:{period.key}": period.quantity for period in periods}
+        entries = [
+            CreditEntry(
+                customer_id=grant.customer_id,
+                key=f"{entitlement.pk}:{grant.value}:{period}",
+                amount=int(grant.value) * seats,
+            )
+            for period, seats in earned.items()
+        ]
+        CreditEntry.objects.bulk_create(entries, ignore_conflicts=True)

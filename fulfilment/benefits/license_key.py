@@ -20,13 +20,7 @@ class LicenseKey(BenefitType):
         return _("A license key")
 
     def grant(self, grant: Grant) -> None:
-        order = grant.order
+        entitlement_id = grant.entitlement_id
         License.objects.get_or_create(
-            order=order,
-            defaults={
-                "customer": grant.customer,
-                "product_id": order.price.product_id,
-                "key": keys.license_key(order.id),
-                "seats": order.quantity,
-            },
+            entitlement_id=entitlement_id, defaults={"key": keys.license_key(entitlement_id)}
         )

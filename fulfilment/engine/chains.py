@@ -34,5 +34,7 @@ def _line_from(first: Step, steps: list[Step]) -> list[Step]:
     while behind := [
         step for step in steps if step.status == Step.Status.BLOCKED and line[-1].name in step.needs
     ]:
-        line.append(min(behind, key=lambda step: step.queue not in {"", line[-1].queue}))
+        # One that also needs another of these cannot be next.
+        heads = [s for s in behind if not {other.name for other in behind} & set(s.needs)]
+        line.append(min(heads, key=lambda step: step.queue not in {"", line[-1].queue}))
     return line

@@ -2,6 +2,7 @@
 
 import hashlib
 import smtplib
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 from urllib.parse import urlsplit
@@ -9,7 +10,8 @@ from urllib.parse import urlsplit
 from django.conf import settings
 from django.core.mail import EmailMultiAlternatives
 
-from billing.models import Order
+from billing.cleaning import ascii_email_address
+from billing.models import Order, Subscription
 from billing.runtime import clock
 from billing.runtime.failures import Failure, StaffMustAct, TryLater
 from fulfilment.engine.outcomes import Skip
@@ -25,11 +27,32 @@ def send_to_buyer(template: str, order: Order, *, key: str, **context: Any) -> d
     return send(template, [order.email], key=key, order=order, locale=order.locale, **context)
 
 
+def send_to_subscriber(
+    template: str, subscription: Subscription, *, key: str, **context: Any
+) -> dict[str, Any]:
+    """To where the provider sends receipts, with a copy to the account's address."""
+    order, account = subscription.order, subscription.customer.email
+    to = subscription.receipt_email or account
+    is_same = ascii_email_address(account) == ascii_email_address(to)
+    return send(
+        template,
+        [to],
+        cc=[] if is_same else [account],
+        key=key,
+        order=order,
+        locale=subscription.customer.locale or order.locale,
+        subscription=subscription,
+        entitlement=subscription.entitlement,
+        **context,
+    )
+
+
 def send(
     template: str,
     to: list[str],
     *,
     key: str,
+    cc: Sequence[str] = (),
     order: Order | None = None,
     locale: str = "",
     **context: Any,
@@ -42,7 +65,14 @@ def send(
     if email is None:
         content = render(template, {"order": order, **context}, locale)
         email, _ = Email.objects.get_or_create(
-            key=key, defaults={"template": template, "to": to, "order": order, **asdict(content)}
+            key=key,
+            defaults={
+                "template": template,
+                "to": to,
+                "cc": list(cc),
+                "order": order,
+                **asdict(content),
+            },
         )
     if email.sent_at is None:
         try:
@@ -65,6 +95,7 @@ def _deliver(email: Email) -> str:
         subject=email.subject,
         body=email.text,
         to=email.to,
+        cc=email.cc,
         reply_to=[settings.SUPPORT_EMAIL] if settings.SUPPORT_EMAIL else [],
         headers={"Message-ID": message_id, "Auto-Submitted": "auto-generated"},
     )

@@ -10,6 +10,7 @@ class Email(models.Model):
     key = models.CharField(max_length=500, unique=True)
     template = models.CharField(max_length=60)
     to = models.JSONField()
+    cc = models.JSONField(default=list)
     subject = models.TextField()
     text = models.TextField()
     html = models.TextField()

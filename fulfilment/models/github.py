@@ -14,6 +14,7 @@ class RepositoryAccess(models.Model):
         ACCEPTED = "accepted"
         # Expired, declined or withdrawn.
         LAPSED = "lapsed"
+        REMOVED = "removed"
 
     repository = models.CharField(max_length=200)
     # A login can change hands; the id cannot.

@@ -1,32 +1,39 @@
-"""Gives a benefit of the seller's own kind. Each has a run, so that one cannot hold up another."""
+"""Gives or takes one benefit. Each has a run of its own, so that one cannot hold up another."""
 
 from typing import Any
 
 from django.dispatch import receiver
 
 from billing import grants, signals
-from billing.models import Grant, Order
-from fulfilment.benefits.github.repository import GitHubRepository
+from billing.models import Grant
+from fulfilment import delivery
 from fulfilment.engine import runs
 from fulfilment.engine.workflow import StepContext, Workflow
 
 benefit = Workflow("benefit")
 
 
-@receiver(signals.order_paid)
-def start_benefits(order: Order, **_: Any) -> None:
-    owed = order.grants.filter(status=Grant.Status.PENDING).exclude(kind=GitHubRepository.kind)
-    for grant in owed:
-        runs.start(benefit, grant.idempotency_key, topic=order.topic, grant_id=grant.pk)
+@receiver(signals.grant_changed)
+def start_benefit(grant: Grant, with_order: bool, **_: Any) -> None:
+    if not (with_order and grant == delivery.first_repository(grant.order)):
+        runs.start(benefit, grant.idempotency_key, topic=grant.order.topic, grant_id=grant.pk)
 
 
 @benefit.step(queue="benefits")
-def give_benefit(step: StepContext) -> dict[str, str]:
-    grant = Grant.objects.get(pk=step.input["grant_id"])
-    grant.type.grant(grant)
-    return {"kind": grant.kind, "value": grant.value}
+def give_or_take(step: StepContext) -> dict[str, Any]:
+    grant = delivery.converge(step.input["grant_id"])
+    return {"benefit": str(grant), "given": grant.is_owed, "changes": grant.changes}
 
 
-@benefit.step(needs=[give_benefit])
-def mark_granted(step: StepContext) -> None:
-    grants.mark_granted(Grant.objects.get(pk=step.input["grant_id"]), "workflow")
+@benefit.step(needs=[give_or_take])
+def mark_done(step: StepContext) -> None:
+    grants.mark_done(_as_acted_on(step), "workflow")
+
+
+@benefit.step(needs=[mark_done, give_or_take], queue="mail")
+def email_access(step: StepContext) -> object:
+    return delivery.email_repository_access(_as_acted_on(step), step.key)
+
+
+def _as_acted_on(step: StepContext) -> Grant:
+    return delivery.unchanged(step.input["grant_id"], step.input["give_or_take"]["changes"])

@@ -4,6 +4,7 @@ from billing.models import Order
 from billing.runtime.failures import StaffMustAct
 from fulfilment.benefits.github import access, api
 from fulfilment.engine import runs
+from fulfilment.engine.outcomes import Skip
 from fulfilment.engine.workflow import StepContext, Workflow
 from fulfilment.models import RepositoryAccess, Run
 
@@ -24,9 +25,12 @@ def subject_for(lapsed: RepositoryAccess) -> str:
 @github_reinvitation.step(queue="benefits")
 def invite_again(step: StepContext) -> dict[str, str]:
     lapsed = RepositoryAccess.objects.get(pk=step.input["access_id"])
+    grant = lapsed.grants.owed().first()
+    if grant is None:
+        raise Skip("Access has ended since.")
     # By id: their old login may belong to someone else by now.
     account = api.account_with_id(lapsed.user_id)
     if account is None:
         raise StaffMustAct(f"The GitHub account {lapsed.login} no longer exists.")
-    renewed = access.ensure(lapsed.repository, account)
+    renewed = access.ensure(grant, account)
     return {"github_username": renewed.login, "status": renewed.status}

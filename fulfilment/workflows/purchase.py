@@ -4,21 +4,16 @@ from datetime import datetime
 from typing import Any
 
 from django.conf import settings
-from django.db.models import QuerySet
 from django.dispatch import receiver
 
 from billing import grants, signals
 from billing.models import Grant, Order
 from billing.runtime import clock
-from billing.runtime.failures import CustomerMustAct
-from fulfilment import analytics
-from fulfilment.benefits.github.repository import GitHubRepository
+from fulfilment import analytics, delivery
 from fulfilment.engine import runs
 from fulfilment.engine.outcomes import Skip
 from fulfilment.engine.workflow import StepContext, Workflow
 from fulfilment.mail.sending import send, send_to_buyer
-from fulfilment.models import RepositoryAccess
-from fulfilment.workflows.github_username import ask_for_github_username
 
 purchase = Workflow("purchase")
 
@@ -52,7 +47,9 @@ def track_purchase(step: StepContext) -> object:
 
 @purchase.step(needs=[load_purchase], queue="mail")
 def email_confirmation(step: StepContext) -> object:
-    return send_to_buyer("purchase_confirmation", _order(step), key=step.key)
+    order = _order(step)
+    subscription = getattr(order, "subscription", None)
+    return send_to_buyer("purchase_confirmation", order, key=step.key, subscription=subscription)
 
 
 @purchase.step(needs=[load_purchase], queue="mail")
@@ -65,18 +62,17 @@ def notify_admin(step: StepContext) -> object:
 @purchase.step(needs=[load_purchase], queue="benefits")
 def invite_to_github(step: StepContext) -> dict[str, Any]:
     order = _order(step)
-    owed = _repositories_owed(order)
-    if not owed:
-        raise Skip("The product includes no repository.")
-    try:
-        for grant in owed:
-            grant.type.grant(grant)
-    except CustomerMustAct:
-        ask_for_github_username(order)
-        raise
+    owed = delivery.first_repository(order)
+    if owed is None:
+        raise Skip("The order brings no new repository.")
+    grant = delivery.converge(owed.pk)
+    if not grant.is_owed:
+        raise Skip("Access has ended since.")
     return {
-        "github_username": order.github_username,
-        "repositories": [grant.value for grant in owed],
+        "github_username": grant.order.github_username,
+        "repository": grant.value,
+        "grant_id": grant.pk,
+        "changes": grant.changes,
         "at": clock.now(),
     }
 
@@ -84,29 +80,27 @@ def invite_to_github(step: StepContext) -> dict[str, Any]:
 @purchase.step(needs=[invite_to_github], queue="analytics")
 def track_access(step: StepContext) -> object:
     order, invited = _order(step), step.input["invite_to_github"]
-    properties = {"order_id": str(order.id), "repositories": invited["repositories"]}
+    properties = {"order_id": str(order.id), "repository": invited["repository"]}
     at = datetime.fromisoformat(invited["at"])
     return analytics.track("github_access_granted", order.buyer, properties, key=step.key, at=at)
 
 
 @purchase.step(needs=[invite_to_github])
-def mark_granted(step: StepContext) -> dict[str, Any]:
-    owed = _repositories_owed(_order(step))
-    for grant in owed:
-        grants.mark_granted(grant, "workflow")
-    return {"granted": [grant.value for grant in owed]}
+def mark_granted(step: StepContext) -> dict[str, str]:
+    grant = _invited_to(step)
+    grants.mark_done(grant, "workflow")
+    return {"granted": grant.value}
 
 
-@purchase.step(needs=[mark_granted], queue="mail")
+@purchase.step(needs=[mark_granted, invite_to_github], queue="mail")
 def email_access(step: StepContext) -> object:
-    order = _order(step)
-    accesses = RepositoryAccess.objects.filter(grants__order=order).order_by("pk")
-    return send_to_buyer("github_access", order, key=step.key, accesses=list(accesses))
+    return delivery.email_repository_access(_invited_to(step), step.key)
 
 
 def _order(step: StepContext) -> Order:
-    return Order.objects.select_related("price", "customer", "license").get(id=step.subject)
+    return Order.objects.select_related("price", "customer", "entitlement").get(id=step.subject)
 
 
-def _repositories_owed(order: Order) -> QuerySet[Grant]:
-    return order.grants.filter(kind=GitHubRepository.kind)
+def _invited_to(step: StepContext) -> Grant:
+    invited = step.input["invite_to_github"]
+    return delivery.unchanged(invited["grant_id"], invited["changes"])

@@ -16,11 +16,24 @@ ACCESS = "Your GitHub access to Starter Kit"
 USERNAME_REQUEST = "Which GitHub account should we invite?"
 
 
-def add_product(slug, *benefits, name="Starter Kit", amount=4900, currency="USD"):
-    product = Product.objects.create(name=name)
+def add_product(slug, *benefits, name="Starter Kit", family="", **price):
+    product = Product.objects.create(name=name, family=family)
     for kind, value in benefits:
         product.benefits.create(kind=kind, value=value)
-    return product.prices.create(slug=slug, amount=amount, currency=currency)
+    return product.prices.create(slug=slug, **{"amount": 4900, "currency": "USD"} | price)
+
+
+def add_plan(slug="pro-monthly", *, name="Pro", benefits=(("license_key", ""),), **price):
+    """A recurring price, of the product with this name if there is one already."""
+    price = {
+        "billing": "recurring",
+        "interval_unit": "month",
+        "amount": 900,
+        "currency": "USD",
+    } | price
+    if product := Product.objects.filter(name=name).first():
+        return product.prices.create(slug=slug, **price)
+    return add_product(slug, *benefits, name=name, family="plans", **price)
 
 
 def signature(body, secret=None, age=0):

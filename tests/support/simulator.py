@@ -24,7 +24,13 @@ class Control:
         return self.call("POST", path, body)
 
     def checkout(self, order, action, **details):
-        return self.post(f"stripe/checkouts/{order.checkout_id}", action=action, **details)
+        return self.post(
+            f"{order.provider}/checkouts/{order.checkout_id}", action=action, **details
+        )
+
+    def subscription(self, order, **changes):
+        provider_id = order.subscription.provider_id
+        return self.post(f"{order.provider}/subscriptions/{provider_id}", **changes)
 
     def deliver_webhooks(self):
         self.post("webhooks/release")

@@ -10,6 +10,7 @@ from billing.providers.stripe.client import (
     NAME,
     WRITE_RETRIES,
     Json,
+    Missing,
     calling,
     create_once,
     plain,
@@ -18,7 +19,8 @@ from billing.runtime.failures import StaffMustAct
 from billing.runtime.locks import exclusive
 
 
-def stripe_price_id(price: Price, installation: str) -> str:
+def stripe_price_id(price: Price, installation: str, *, deleted: str = "") -> str:
+    """`deleted` is an id that Stripe turned out not to have; if we made it, it is replaced."""
     with exclusive(f"stripe product {price.product_id}"):
         link = PriceLink.objects.filter(price=price, provider=NAME).first()
         if link and not link.is_managed:
@@ -26,7 +28,7 @@ def stripe_price_id(price: Price, installation: str) -> str:
             return link.provider_id
 
         params: Json = {
-            "product": _stripe_product_id(price.product, installation),
+            "product": _stripe_product_id(price.product, installation, verify=bool(deleted)),
             "currency": price.currency.lower(),
             **_unit_amount(price),
             "metadata": {tags.INSTALLATION: installation, tags.PRICE: price.slug},
@@ -34,12 +36,16 @@ def stripe_price_id(price: Price, installation: str) -> str:
         if price.is_subscription:
             params["recurring"] = _recurring(price)
         made_from = fingerprint(params)
-        if link and link.fingerprint == made_from:
+        if link and link.fingerprint == made_from and link.provider_id != deleted:
             return link.provider_id
         if price.is_metered:
             params["recurring"]["meter"] = meters.meter_id(price, installation)
         # A price at Stripe cannot change its amount, so an edited price becomes a new one there.
-        created = create_once("prices", f"price:{price.pk}", params)
+        try:
+            created = create_once("prices", f"price:{price.pk}:{deleted}", params)
+        except Missing:
+            params["product"] = _stripe_product_id(price.product, installation, verify=True)
+            created = create_once("prices", f"price:{price.pk}:{deleted}", params)
         link, _ = PriceLink.objects.update_or_create(
             price=price,
             provider=NAME,
@@ -74,32 +80,38 @@ def _recurring(price: Price) -> Json:
     }
 
 
-def _stripe_product_id(product: Product, installation: str) -> str:
+def _stripe_product_id(product: Product, installation: str, *, verify: bool) -> str:
     wording = fingerprint([product.name, product.description])
     link = ProductLink.objects.filter(product=product, provider=NAME).first()
-    if link is None:
+    if link and not (link.is_managed and (verify or link.fingerprint != wording)):
+        return link.provider_id
+    stripe_id = link.provider_id if link else ""
+    if not (link and _update_product(stripe_id, product)):
         params = {
             "name": product.name,
             # Stripe takes an empty description on update, to remove it, but not on create.
             "description": product.description or None,
             "metadata": {tags.INSTALLATION: installation},
         }
-        created = create_once("products", f"product:{product.pk}", params)
-        link = ProductLink.objects.create(
-            product=product,
-            provider=NAME,
-            provider_id=created["id"],
-            is_managed=True,
-            fingerprint=wording,
-        )
-    elif link.is_managed and link.fingerprint != wording:
+        stripe_id = create_once("products", f"product:{product.pk}:{stripe_id}", params)["id"]
+    ProductLink.objects.update_or_create(
+        product=product,
+        provider=NAME,
+        defaults={"provider_id": stripe_id, "is_managed": True, "fingerprint": wording},
+    )
+    return stripe_id
+
+
+def _update_product(stripe_id: str, product: Product) -> bool:
+    """False if it was deleted at Stripe."""
+    try:
         with calling(retries=WRITE_RETRIES) as client:
             client.v1.products.update(
-                link.provider_id, {"name": product.name, "description": product.description}
+                stripe_id, {"name": product.name, "description": product.description}
             )
-        link.fingerprint = wording
-        link.save(update_fields=["fingerprint"])
-    return link.provider_id
+    except Missing:
+        return False
+    return True
 
 
 def _check_linked_price(link: PriceLink, price: Price) -> None:

@@ -11,6 +11,7 @@ import stripe
 from django.conf import settings
 from requests.structures import CaseInsensitiveDict
 
+from billing.providers.base import EmailRefused
 from billing.providers.fingerprints import fingerprint
 from billing.runtime.failures import StaffMustAct, TryLater, http_failure
 
@@ -93,6 +94,8 @@ def _translate(error: stripe.StripeError) -> Exception:
     detail = (error.user_message or "") if error.json_body else ""
     if error.code == "resource_missing":
         return Missing(f"Stripe answered {status}: {detail}", getattr(error, "param", None) or "")
+    if status == 400 and getattr(error, "param", None) in {"email", "customer_email"}:
+        return EmailRefused(f"Stripe answered {status}: {detail}")
     if error.code == "invoice_upcoming_none":
         return NothingUpcoming(f"Stripe answered {status}: {detail}")
     if status >= 500 and headers.get("Idempotent-Replayed") == "true":

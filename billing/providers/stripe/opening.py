@@ -26,28 +26,33 @@ LOCALE_ALIASES = {"hi": "hi-IN", "no": "nb", "nn": "nb", "tl": "fil", "zh-Hant":
 
 
 def open_checkout(order: Order, tag: SaleTag) -> OpenedCheckout:
-    params = _session_params(order, tag)
+    """A customer or price of ours that Stripe no longer has is made again."""
+    gone = {"customer": "", "price": ""}
+    while True:
+        price_id = stripe_price_id(order.price, tag.installation, deleted=gone["price"])
+        params = _session_params(order, tag, price_id)
+        _add_buyer(params, order, tag, gone["customer"])
+        try:
+            return _create(order, params)
+        except Missing as missing:
+            kind = "customer" if missing.param == "customer" else "price"
+            if gone[kind]:
+                raise
+            gone[kind] = params["customer"] if kind == "customer" else price_id
+
+
+def _add_buyer(params: SessionCreateParams, order: Order, tag: SaleTag, deleted: str) -> None:
     if order.customer is None:
         # Never an existing customer: Checkout would show their saved card to whoever typed
         # their address.
         params["customer_email"] = ascii_email_address(order.email)
         if params["mode"] == "payment":
             params["customer_creation"] = "always"
-        return _create(order, params)
-
-    params["customer"] = stripe_customer_id(order.customer, tag.installation)
+        return
+    params["customer"] = stripe_customer_id(order.customer, tag.installation, deleted=deleted)
     if settings.STRIPE_AUTOMATIC_TAX or settings.STRIPE_TAX_ID_COLLECTION:
         # Stripe refuses both for an existing customer unless it may save what the buyer enters.
         params["customer_update"] = {"address": "auto", "name": "auto"}
-    try:
-        return _create(order, params)
-    except Missing as missing:
-        if missing.param != "customer":
-            raise
-    params["customer"] = stripe_customer_id(
-        order.customer, tag.installation, deleted=params["customer"]
-    )
-    return _create(order, params)
 
 
 def checkout_locale(tag: str) -> str:
@@ -59,9 +64,8 @@ def checkout_locale(tag: str) -> str:
     return "auto"
 
 
-def _session_params(order: Order, tag: SaleTag) -> SessionCreateParams:
+def _session_params(order: Order, tag: SaleTag, price_id: str) -> SessionCreateParams:
     metadata = tags.to_metadata(tag)
-    price_id = stripe_price_id(order.price, tag.installation)
     params: SessionCreateParams = {
         "mode": "payment",
         "line_items": [{"price": price_id, "quantity": order.quantity}],

@@ -38,6 +38,7 @@ def read_checkout(checkout_id: str) -> CheckoutSnapshot | None:
         payment=_payment(intent) if intent and state == CheckoutState.PAID else None,
         invoice_url=(session["invoice"] or {}).get("hosted_invoice_url") or "",
         created_at=moment(session["created"]),
+        invoice_id=(session["invoice"] or {}).get("id", ""),
         subscription_id=session["subscription"] or "",
     )
 

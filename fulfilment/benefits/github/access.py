@@ -1,7 +1,8 @@
-"""Brings one account's access to a repository to "invited or in", from wherever it stands."""
+"""Lets an account into a repository, or out of it, from wherever things stand."""
 
 from datetime import timedelta
 
+from billing.models import Grant
 from billing.runtime import clock
 from billing.runtime.locks import exclusive
 from fulfilment.benefits.github import api
@@ -19,8 +20,9 @@ def lock_name(repository: str) -> str:
     return f"the repository {repository}"
 
 
-def ensure(repository: str, account: api.Account) -> RepositoryAccess:
+def ensure(grant: Grant, account: api.Account) -> RepositoryAccess:
     """Safe to repeat: a live invitation is kept, and a collaborator is left as they are."""
+    repository = grant.value
     read_only = api.belongs_to_organization(repository)
     with exclusive(lock_name(repository), patience=30):
         # Invitations first: one that is accepted between the two calls then shows in the second.
@@ -33,7 +35,10 @@ def ensure(repository: str, account: api.Account) -> RepositoryAccess:
             user_id=account.id,
             defaults={"login": account.login, "had_access_before": is_in or live is not None},
         )
+        access.grants.add(grant)
         access.login = account.login
+        if access.status == Status.REMOVED:
+            access.status, access.had_access_before = Status.INVITING, is_in or live is not None
         # Inviting a collaborator again would lower their permission to ours.
         if not is_in and live is None:
             for dead in theirs:
@@ -49,6 +54,29 @@ def ensure(repository: str, account: api.Account) -> RepositoryAccess:
             access.next_check_at = clock.now() + FIRST_CHECK_AFTER
         access.save()
         return access
+
+
+def release(access: RepositoryAccess, grant: Grant) -> None:
+    """Access goes only with its last reason, and never if they had it before they bought."""
+    with exclusive(lock_name(access.repository), patience=30):
+        access.refresh_from_db()
+        if not access.grants.owed().exclude(pk=grant.pk).exists():
+            if not access.had_access_before:
+                _remove(access)
+            access.status, access.next_check_at = Status.REMOVED, None
+            access.save()
+        access.grants.remove(grant)
+
+
+def _remove(access: RepositoryAccess) -> None:
+    # Invitations first, or one could be accepted after its invitee was removed.
+    for invitation in api.invitations(access.repository):
+        if invitation.invitee_id == access.user_id:
+            api.delete_invitation(access.repository, invitation.id)
+    # By id: their old login may belong to someone else by now.
+    account = api.account_with_id(access.user_id)
+    if account and api.is_collaborator(access.repository, account.login):
+        api.remove_collaborator(access.repository, account.login)
 
 
 def _invite(repository: str, login: str, read_only: bool) -> api.Invitation | None:

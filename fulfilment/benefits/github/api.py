@@ -73,6 +73,10 @@ def invite(repository: str, login: str, *, read_only: bool) -> Invitation | None
     return _invitation(response.json()) if response.status_code == 201 else None
 
 
+def remove_collaborator(repository: str, login: str) -> None:
+    _call("DELETE", f"/repos/{repository}/collaborators/{login}")
+
+
 def delete_invitation(repository: str, invitation_id: int) -> None:
     _call("DELETE", f"/repos/{repository}/invitations/{invitation_id}", 404)
 

@@ -22,9 +22,18 @@ class GitHubRepository(BenefitType):
         username = grant.order.github_username
         if not username:
             raise CustomerMustAct("The buyer has not given a GitHub username.")
-        account = api.account_named(username)
+        # Once known, an account is found by its id: its login may have changed hands since.
+        known_id = grant.details.get("user_id") if grant.details.get("named") == username else None
+        account = api.account_with_id(known_id) if known_id else api.account_named(username)
         if account is None:
             raise CustomerMustAct(f"GitHub has no user named {username}.")
         if not account.is_person:
             raise CustomerMustAct(f"{username} is not a person's account, so it cannot be invited.")
-        access.ensure(grant.value, account).grants.add(grant)
+        Grant.objects.filter(pk=grant.pk).update(details={"named": username, "user_id": account.id})
+        for earlier in grant.repository_accesses.exclude(user_id=account.id):
+            access.release(earlier, grant)
+        access.ensure(grant, account)
+
+    def revoke(self, grant: Grant) -> None:
+        for held in grant.repository_accesses.all():
+            access.release(held, grant)

@@ -1,0 +1,122 @@
+"""Turns what staff type into a price, and refuses one that no provider could sell."""
+
+import re
+from decimal import Decimal
+from typing import Any
+
+from babel.numbers import get_currency_symbol
+from django import forms
+from django.core.exceptions import ValidationError
+from unfold.widgets import UnfoldAdminTextInputWidget
+
+from billing import cleaning, providers
+from billing.models import Price
+from billing.money import Money, exponent
+
+AMOUNT = re.compile(r"([$€£¥]?)\s*(\d{1,13})(?:[.,](\d{1,3}))?\s*([$€£¥]?)")
+# Links hold the name, and what was sold under these terms must go on meaning the same.
+FIXED_ONCE_SAVED = {"slug", "product", "billing", "interval_unit", "interval_count", "currency"}
+
+
+def text_field(**options: Any) -> forms.CharField:
+    return forms.CharField(widget=UnfoldAdminTextInputWidget, **options)
+
+
+def _number(least: int, most: int, initial: int, **options: Any) -> forms.IntegerField:
+    widget = UnfoldAdminTextInputWidget
+    return forms.IntegerField(
+        min_value=least, max_value=most, initial=initial, widget=widget, **options
+    )
+
+
+class PriceForm(forms.ModelForm):
+    slug = text_field(label="Name", max_length=100, help_text="For /buy/… links and the API.")
+    amount = text_field(max_length=30, help_text="As buyers see it: 49.00, or 1200 for yen.")
+    currency = text_field(max_length=10, initial="USD")
+    interval_count = _number(1, 365, 1, label="Period length", required=False)
+    trial_days = _number(0, 730, 0, required=False, help_text="Free days before the first charge.")
+    per_units = _number(
+        1, 10**9, 1, required=False, help_text="By usage: the units that the amount buys."
+    )
+    max_quantity = _number(1, 999_999, 100, help_text="The most in one order.")
+
+    class Meta:
+        model = Price
+        fields = [
+            "product",
+            "slug",
+            "amount",
+            "currency",
+            "billing",
+            "interval_count",
+            "interval_unit",
+            "trial_days",
+            "per_units",
+            "max_quantity",
+            "is_active",
+        ]
+        labels = {"interval_unit": "Period unit"}
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["billing"].required = False
+        if self.instance.pk:
+            self.initial["amount"] = str(self.instance.money.decimal)
+            for name in self.fields.keys() & FIXED_ONCE_SAVED:
+                self.fields[name].disabled = True
+
+    def clean_slug(self) -> str:
+        slug = re.sub(r"\s+", "-", cleaning.identifier(self.cleaned_data["slug"]).lower())
+        if not re.fullmatch(r"[a-z0-9_-]+", slug):
+            raise ValidationError("Use Latin letters, digits and hyphens, like starter-kit.")
+        return slug
+
+    def clean_currency(self) -> str:
+        return cleaning.currency_code(self.cleaned_data["currency"])
+
+    def clean(self) -> dict[str, Any]:
+        super().clean()
+        data = self.cleaned_data
+        for name in ("billing", "interval_count", "trial_days", "per_units"):
+            data[name] = data.get(name) or Price._meta.get_field(name).default  # type: ignore[union-attr]
+        # Until it is understood, so that the model does not add a misleading error of its own.
+        typed, data["amount"] = data.get("amount"), 0
+        if typed and "currency" in data:
+            data["amount"] = _money(typed, data["currency"]).amount
+        if not self.errors:
+            _check_terms(Price(**{name: data[name] for name in self._meta.fields if name in data}))
+        return data
+
+
+def _money(typed: str, currency: str) -> Money:
+    parts = AMOUNT.fullmatch(cleaning.identifier(typed))
+    # 1,200 and 1.200 are each one amount in London and another in Berlin.
+    if not parts or (len(parts[3] or "") == 3 and (exponent(currency) < 3 or "," in typed)):
+        raise ValidationError(
+            {"amount": "Enter an amount like 49.00, with no thousands separator."}
+        )
+    symbol = parts[1] or parts[4]
+    if symbol not in get_currency_symbol(currency, "en"):
+        raise ValidationError({"amount": f"{symbol} is not the sign of {currency}."})
+    try:
+        return Money.from_decimal(Decimal(f"{parts[2]}.{parts[3] or 0}"), currency)
+    except ValueError as error:
+        raise ValidationError({"amount": str(error)}) from None
+
+
+def _check_terms(price: Price) -> None:
+    mistakes = {
+        ("interval_unit", "Choose the unit of its period."): not (
+            price.is_lifetime or price.interval_unit
+        ),
+        ("billing", "A price for ever has no period."): price.is_lifetime and price.interval_unit,
+        ("trial_days", "Only a subscription has a trial."): price.trial_days
+        and not price.is_subscription,
+        ("per_units", "This is for a price by usage."): price.per_units > 1
+        and not price.is_metered,
+    }
+    if found := dict(mistake for mistake, applies in mistakes.items() if applies):
+        raise ValidationError(found)
+    refusals = providers.refusals(price)
+    if len(refusals) == len(providers.choices()):
+        raise ValidationError({"amount": list(refusals.values())})

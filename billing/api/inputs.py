@@ -1,0 +1,53 @@
+"""What the bodies of requests have in common."""
+
+import difflib
+from typing import Any
+
+from rest_framework import serializers
+from rest_framework.request import Request
+
+from billing import cleaning
+from billing.models import Price
+
+
+class StrictInput(serializers.Serializer):
+    """Takes null and "" as not given, and refuses a field that it does not know: a misspelt one
+    would otherwise bill the wrong customer without a word."""
+
+    @classmethod
+    def read(cls, request: Request) -> dict[str, Any]:
+        given = cls(data=request.data if request.data is not None else [])
+        given.is_valid(raise_exception=True)
+        return dict(given.validated_data)
+
+    def to_internal_value(self, data: Any) -> Any:
+        if not isinstance(data, dict):
+            raise serializers.ValidationError({"body": ["Send a JSON object."]})
+        if unknown := [name for name in data if name not in self.fields]:
+            raise serializers.ValidationError(
+                {cleaning.one_line(name)[:60]: [self._hint(name)] for name in unknown[:10]}
+            )
+        return super().to_internal_value(
+            {name: value for name, value in data.items() if not is_blank(value)}
+        )
+
+    def _hint(self, name: str) -> str:
+        similar = difflib.get_close_matches(name[:60].lower(), list(self.fields), n=1)
+        return f"Unknown field. Did you mean {similar[0]}?" if similar else "Unknown field."
+
+
+class PriceField(serializers.Field):
+    def to_internal_value(self, data: Any) -> Price:
+        slug = serializers.CharField(max_length=100).run_validation(data)
+        price = Price.objects.on_sale().filter(slug=cleaning.identifier(slug).lower()).first()
+        if price is None:
+            raise serializers.ValidationError(f"No price named {slug!r} is on sale.")
+        return price
+
+
+def optional_text(max_length: int) -> serializers.CharField:
+    return serializers.CharField(max_length=max_length, required=False)
+
+
+def is_blank(value: object) -> bool:
+    return value is None or (isinstance(value, str) and not value.strip())

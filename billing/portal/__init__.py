@@ -1,0 +1,1 @@
+"""The pages on which customers look after what they bought."""

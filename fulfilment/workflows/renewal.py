@@ -1,0 +1,46 @@
+"""A subscription was paid for again. Its access was extended with the payment."""
+
+from typing import Any
+
+from django.dispatch import receiver
+
+from billing import signals
+from billing.models import Payment, Period
+from fulfilment import analytics
+from fulfilment.engine import runs
+from fulfilment.engine.workflow import StepContext, Workflow
+from fulfilment.mail.sending import send_to_subscriber
+
+renewal = Workflow("renewal")
+
+
+@receiver(signals.period_paid)
+def start_renewal(period: Period, **_: Any) -> None:
+    subject = f"{period.order.provider}:{period.key}"
+    runs.start(renewal, subject, topic=period.order.topic, payment=period.payment_id)
+
+
+@renewal.step(queue="mail")
+def email_receipt(step: StepContext) -> object:
+    payment = Payment.objects.get(pk=step.input["payment"])
+    return send_to_subscriber(
+        "renewal_receipt",
+        payment.order.subscription,
+        key=step.key,
+        payment=payment,
+        period=payment.period,
+    )
+
+
+@renewal.step(queue="analytics")
+def track_renewal(step: StepContext) -> object:
+    payment = Payment.objects.get(pk=step.input["payment"])
+    properties = {
+        "order_id": str(payment.order_id),
+        "price": payment.period.price.slug,
+        "currency": payment.currency,
+        "revenue": float(payment.money.decimal),
+    }
+    return analytics.track(
+        "subscription_renewed", payment.customer, properties, key=step.key, at=payment.paid_at
+    )
