@@ -1,4 +1,4 @@
-"""What a subscription's snapshot means for our records. All of it runs inside sync's transaction."""
+"""What a subscription's snapshot means for our records. It runs inside sync's transaction."""
 
 from copy import copy
 from datetime import datetime, timedelta
@@ -34,13 +34,14 @@ COPIED_FIELDS = (
 
 def apply(order: Order, snapshot: SubscriptionSnapshot, source: Source) -> Subscription:
     """Safe to repeat. The caller then refreshes the entitlement."""
+    assert order.entitlement is not None
     subscription, is_new = Subscription.objects.get_or_create(
         provider=snapshot.provider,
         provider_id=snapshot.id,
         defaults={
             "order": order,
             "customer": order.buyer,
-            "entitlement_id": order.entitlement_id,
+            "entitlement": order.entitlement,
             "price": order.price,
         },
     )

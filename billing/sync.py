@@ -18,7 +18,7 @@ from billing.runtime.locks import exclusive
 
 
 class PaymentDeclined(CustomerMustAct):
-    """The buyer agreed to pay, but with something that was refused. Their checkout is still open."""
+    """The buyer agreed to pay, but the payment was refused. Their checkout is still open."""
 
 
 def sync_checkout(

@@ -58,11 +58,7 @@ def sentences(
         lines.append(_("The first charge is on %(day)s.") % {"day": locales.day(first_charge_at)})
     else:
         lines.append(_("The first charge is at sign-up."))
-    lines.append(
-        _(
-            "Cancel at any time with the link in your confirmation email, and keep what you paid for."
-        )
-    )
+    lines.append(_("Cancel at any time with the link in your confirmation email."))
     return lines
 
 

@@ -84,7 +84,7 @@ class PriceForm(forms.ModelForm):
         if typed and "currency" in data:
             data["amount"] = _money(typed, data["currency"]).amount
         if not self.errors:
-            _check_terms(Price(**{name: data[name] for name in self._meta.fields if name in data}))
+            _check_terms(Price(**{name: data[name] for name in self.Meta.fields if name in data}))
         return data
 
 

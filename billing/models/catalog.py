@@ -15,7 +15,7 @@ class Product(models.Model):
     family = models.CharField(
         max_length=50,
         blank=True,
-        help_text="Give the tiers of one service the same word, and subscribers can move between them.",
+        help_text="Subscribers can move between products that have the same word here.",
     )
     is_active = models.BooleanField("on sale", default=True)
     created_at = models.DateTimeField(default=clock.now, editable=False)

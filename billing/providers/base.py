@@ -103,7 +103,7 @@ class Provider(ABC):
 
     @abstractmethod
     def change_plan(self, subscription: "Subscription", price: "Price", at: datetime) -> str:
-        """An upgrade, as previewed for `at`, takes effect now, and a downgrade with the next charge.
+        """An upgrade, as previewed for `at`, takes effect now; a downgrade, with the next charge.
         The present price takes a pending downgrade back. May move money; safe to repeat.
 
         Returns a page on which the customer must still approve or pay for it, or "".

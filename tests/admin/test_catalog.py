@@ -57,8 +57,16 @@ def test_a_product_defined_in_the_admin_can_be_bought(shop, simulator, admin_cli
     [
         ({"amount": "12.50", "currency": "JPY"}, "JPY has no decimal places"),
         ({"amount": "1,200"}, "no thousands separator"),
+        ({"amount": "1.200", "currency": "EUR"}, "no thousands separator"),
+        ({"amount": "€49"}, "€ is not the sign of USD"),
+        ({"currency": "DEM"}, "three-letter currency code"),
+        ({"slug": "Набор 2"}, "Use Latin letters"),
+        ({"billing": "recurring"}, "Choose the unit of its period"),
+        ({"interval_unit": "month"}, "for ever has no period"),
+        ({"trial_days": "7"}, "Only a subscription has a trial"),
+        ({"billing": "recurring", "interval_unit": "year", "interval_count": "4"}, "three years"),
         ({"amount": "-5"}, "Enter an amount"),
-        ({"amount": "1000000"}, "Stripe takes at most"),
+        ({"amount": "100000000"}, "Stripe takes at most"),
         ({"currency": "dollars"}, "three-letter currency code"),
         ({"slug": "プロ"}, "Use Latin letters"),
         ({"slug": "Starter-Kit"}, "already exists"),
@@ -79,6 +87,17 @@ def test_a_price_that_cannot_be_sold_is_refused_with_the_cause(shop, admin_clien
 )
 def test_a_benefit_that_makes_no_sense_is_refused(shop, admin_client, benefits, cause):
     assert cause in add(admin_client, [price()], benefits).text
+
+
+def test_a_plan_defined_in_the_admin_can_be_subscribed_to(shop, admin_client):
+    terms = {
+        "billing": "recurring",
+        "interval_count": "2",
+        "interval_unit": "week",
+        "trial_days": "3",
+    }
+    assert add(admin_client, [price(**terms)], [{"kind": "license_key"}]).status_code == 302
+    assert shop.subscribe("stripe", "pro").subscription.status == "trialing"
 
 
 def test_a_price_is_linked_by_pasting_its_address_and_keeps_its_name(shop, admin_client):

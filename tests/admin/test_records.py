@@ -7,7 +7,7 @@ from billing.models import AuditEntry, WebhookEvent
 from config.admin_theme import unfold_settings
 from fulfilment.models import Alert, Run
 from fulfilment.timeline import is_delivered
-from tests.support.shop import CONFIRMATION
+from tests.support.shop import CONFIRMATION, add_plan
 
 
 @pytest.fixture
@@ -24,7 +24,9 @@ def list_of(model):
 
 
 def test_every_page_opens_shows_the_mode_and_keeps_text_as_text(stuck, shop, admin_client):
-    shop.buy()
+    add_plan(trial_days=5)
+    shop.subscribe("stripe")
+    shop.worker.tick()
     pages = ["/admin/"]
     for model in admin.site._registry:
         pages += [list_of(model), list_of(model) + "?q=%00'ミラ"]
@@ -62,6 +64,9 @@ def test_search_finds_one_sale_by_email_or_any_id(shop, admin_client, model):
         order.customer.links.get().provider_id,
         WebhookEvent.objects.get(object_id=order.checkout_id).event_id,
         f"#{order.number}",
+        f"Order {order.number}",
+        order.invoice_id,
+        order.license.key.replace("-", ""),
         order.page_url,
         order.license.key.lower(),
     ]:
@@ -102,12 +107,24 @@ def test_staff_retry_a_step_after_confirming(stuck, admin_client, worker):
     assert "no longer in a state" in admin_client.post(url, follow=True).text
 
 
-def test_staff_cancel_a_run(stuck, admin_client):
+def test_staff_move_access_to_another_github_account(shop, simulator, admin_client):
+    simulator.post("github/users", login="intended")
+    order = shop.buy()
+    url = f"/admin/billing/order/{order.pk}/github/"
+    assert "not an email address" in admin_client.post(url, {"github_username": "a@b.c"}).text
+    admin_client.post(url, {"github_username": "@Intended"})
+    shop.worker.drain()
+    assert (simulator.invited(), is_delivered(order)) == (["intended"], True)
+
+
+def test_staff_cancel_a_run(stuck, shop, admin_client):
     url = f"{list_of(Run)}{Run.objects.get().pk}/cancel/"
     assert "Cancel this run?" in admin_client.get(url).text
     admin_client.post(url)
     assert (Run.objects.get().status, Alert.objects.get().status) == ("cancelled", "resolved")
     assert AuditEntry.objects.get(action="run.cancelled").order == stuck
+    assert "We stopped this invitation" in shop.page(stuck)
+    assert not is_delivered(stuck)
 
 
 def test_replaying_an_event_finishes_it_and_never_delivers_twice(shop, simulator, admin_client):
@@ -135,6 +152,7 @@ def test_acting_takes_more_than_the_right_to_look(stuck, client, django_user_mod
     actions = [
         f"{list_of(Run)}{run.pk}/retry/invite_to_github/",
         f"{list_of(Run)}{run.pk}/cancel/",
+        f"/admin/billing/order/{stuck.pk}/github/",
         f"{list_of(WebhookEvent)}{event.pk}/replay/",
         f"{list_of(Alert)}{Alert.objects.get().pk}/close/",
     ]

@@ -14,6 +14,19 @@ def test_the_page_shows_the_offer_in_the_buyers_locale_and_calls_nobody(shop, cl
     assert simulator.calls("stripe") == []
 
 
+def test_a_links_values_survive_a_change_of_currency_and_a_bare_plus(shop, client):
+    shop.price.product.prices.create(slug="euro", amount=4500, currency="EUR")
+    page = client.get(f"{URL}?email=mira+shop@example.com&quantity=2").text
+    assert 'value="mira+shop@example.com"' in page
+    assert "/buy/euro?email=mira+shop%40example.com&amp;quantity=2" in page
+
+
+def test_without_a_catalog_every_word_stays_english(shop, client):
+    page = client.get(URL, {"locale": "ar"}).text
+    assert '<html lang="en">' in page
+    assert ">Email</label>" in page
+
+
 def test_the_form_opens_a_guest_checkout(shop, client):
     form = {"email": "Mira@Example.com ", "github_username": "@example-buyer", "quantity": "２"}
     response = client.post(URL, form | {"external_id": "user-1"}, headers={"Accept-Language": "ja"})

@@ -117,6 +117,19 @@ def test_a_products_prices_share_one_stripe_product_and_follow_edits(shop):
     assert stripe_client().checkout.sessions.retrieve(order.checkout_id).amount_total == 5900
 
 
+def test_a_price_and_product_that_stripe_lost_are_made_again(shop, simulator):
+    shop.checkout()
+    simulator.post("reset")
+    assert shop.buy().is_paid
+    assert len(stripe_client().prices.list().data) == len(stripe_client().products.list().data) == 1
+
+
+def test_an_address_that_only_stripe_refuses_is_the_buyers_mistake(shop):
+    response = shop.request_checkout(email='"a@b"@example.com')
+    assert (response.status_code, Alert.objects.count()) == (400, 0)
+    assert "email" in response.json()["error"]["fields"]
+
+
 def test_a_linked_price_is_used_only_if_it_costs_what_ours_does(shop, simulator):
     product = stripe_client().products.create({"name": "Made by hand"})
     theirs = stripe_client().prices.create(
@@ -160,7 +173,8 @@ def test_what_people_really_type_is_understood(shop):
         github_username="https://github.com/Example-Buyer/?tab=repositories",
         quantity="2",
         external_id=42,
-        success_url=None,
+        success_url="http://web:3000/thanks",
+        organization=None,
     )
     assert (order.email, order.name) == ("mira@bücher.example", "ミラ Bcc: x")
     assert (order.github_username, order.customer.external_id) == ("Example-Buyer", "42")
@@ -171,7 +185,8 @@ def test_what_people_really_type_is_understood(shop):
     [
         ("price", "nothing", "No price named"),
         ("price", None, "required"),
-        ("provider", "cash", "Use stripe"),
+        ("provider", "cash", "Use stripe or paypal"),
+        ("email", "me@localhost", "like name@example.com"),
         ("email", "mira", "like name@example.com"),
         ("email", ["a@example.com"], "Not a valid string"),
         ("name", "x" * 201, "200 characters"),

@@ -29,7 +29,10 @@ def test_a_github_username_is_found_in_what_was_typed(typed):
     assert cleaning.github_username(typed) == "Octo-Cat"
 
 
-@pytest.mark.parametrize("typed", ["", "a b", "a/../b", "a@example.com", "x" * 40, "gitlab.com/a"])
+@pytest.mark.parametrize(
+    "typed",
+    ["", "a b", "a/../b", "a@example.com", "x" * 40, "gitlab.com/a", "github.com/settings/profile"],
+)
 def test_what_is_no_github_username_is_refused(typed):
     with pytest.raises(ValidationError):
         cleaning.github_username(typed)

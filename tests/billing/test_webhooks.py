@@ -1,7 +1,7 @@
 import pytest
 from django.db import connection
 
-from billing.models import License, WebhookEvent
+from billing.models import License, Payment, WebhookEvent
 from fulfilment.models import Alert, Run
 from tests.support.races import together
 from tests.support.shop import CONFIRMATION, event_body, signature
@@ -123,7 +123,7 @@ def test_an_event_whose_wake_up_was_lost_is_swept_up(shop, simulator, worker):
     simulator.deliver_webhooks()
     worker.lose_messages()
     worker.wait(seconds=10)
-    assert License.objects.get().order.payments.get().first_seen_by == "webhook"
+    assert Payment.objects.get().first_seen_by == "webhook"
 
 
 def test_an_event_is_retried_while_stripe_is_down(shop, simulator, worker):

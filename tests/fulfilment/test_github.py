@@ -153,3 +153,13 @@ def test_a_repository_that_the_token_cannot_see_is_for_staff_not_the_buyer(shop,
     runs.retry(steps_of(order)["invite_to_github"].run, "invite_to_github")
     shop.worker.drain()
     assert is_delivered(order)
+
+
+def test_one_bad_repository_does_not_hold_up_another(shop, simulator):
+    add_product(
+        "two", *[("github_repository", name) for name in ("example-org/hidden", REPOSITORY)]
+    )
+    order = shop.buy(price="two")
+    assert [grant.status for grant in order.grants.all()] == ["pending", "granted"]
+    assert simulator.invited() == ["example-buyer"]
+    assert sorted(simulator.subjects()) == [ACCESS, CONFIRMATION]

@@ -198,4 +198,4 @@ def test_a_sellers_own_benefit_is_retried_until_it_is_granted(shop, settings, re
         assert Grant.objects.get().status == "pending"
         shop.worker.wait(seconds=5)
     assert Grant.objects.get().status == "granted"
-    assert ForumRole.asked == [f"{order.id}:forum_role:member"] * 2
+    assert ForumRole.asked == [f"{order.id}:forum_role:member:0"] * 2

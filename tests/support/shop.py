@@ -3,11 +3,13 @@
 import hmac
 import json
 import time
+from datetime import timedelta
 
 import requests
 from django.conf import settings
 
 from billing.models import ApiKey, Order, Product
+from billing.runtime import clock
 from fulfilment.models import Step
 from tests.support.simulator import REPOSITORY
 
@@ -45,6 +47,10 @@ def signature(body, secret=None, age=0):
 def event_body(object_id="cs_1", event_id="evt_1", kind="checkout.session.completed", **more):
     event = {"id": event_id, "object": "event", "type": kind, "livemode": False}
     return json.dumps(event | {"data": {"object": {"id": object_id}}} | more).encode()
+
+
+def fresh(order):
+    return Order.objects.get(pk=order.pk)
 
 
 def steps_of(order, workflow="purchase"):
@@ -90,6 +96,29 @@ class Shop:
         self.pay(order)
         self.worker.drain()
         return order
+
+    def subscribe(self, provider, price="pro-monthly", *, card_brand=None, **fields):
+        """As the seller's user 1. Only Stripe lets us see a card."""
+        order = self.checkout(
+            **{"price": price, "provider": provider, "external_id": "user-1"} | fields
+        )
+        self.pay(order, **{"card_brand": card_brand} if card_brand else {})
+        self.hear_webhooks()
+        return fresh(order)
+
+    def pass_time(self, moment=None, *, webhooks=True, **duration):
+        """Moves the clock by a duration, or to that long after a moment, and lets all settle."""
+        seconds = (((moment or clock.now()) + timedelta(**duration)) - clock.now()).total_seconds()
+        self.simulator.post("clock", seconds=max(seconds, 0))
+        if webhooks:
+            self.hear_webhooks()
+        self.worker.tick()
+
+    def manage(self, order, action, **body):
+        path = f"/api/v1/subscriptions/{order.subscription.pk}/{action}"
+        response = self.api("POST", path, json=body)
+        self.worker.drain()
+        return response
 
     def page(self, order):
         return requests.get(order.page_url, timeout=30).text

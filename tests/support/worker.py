@@ -1,9 +1,12 @@
 """A worker that takes its messages from the real broker, but only when a test says so."""
 
+from datetime import timedelta
+
 import redis
 from celery.app.trace import trace_task
 from django.conf import settings
 
+from billing.runtime import clock
 from billing.runtime.wakeups import QUEUES
 from config.celery import SCHEDULE, app
 
@@ -38,6 +41,10 @@ class Worker:
     def wait(self, **duration):
         self.simulator.post("clock", **duration)
         self.tick()
+
+    def wait_until(self, moment, **later):
+        seconds = (moment + timedelta(**later) - clock.now()).total_seconds()
+        self.wait(seconds=max(seconds, 0))
 
     def _handle(self, message):
         args, kwargs, embedded = message.decode()

@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture(params=["stripe", "paypal"])
+def provider(request):
+    return request.param

@@ -1,0 +1,31 @@
+from billing.intervals import shift
+from billing.models import Subscription
+from tests.support.shop import fresh
+
+RECEIPT = "Your receipt for Pro"
+DUNNING = "We could not renew Pro"
+REMINDER = "Your access to Pro is about to be suspended"
+SUSPENDED = "Your access to Pro is suspended"
+CANCELLED = "Your subscription to Pro is cancelled"
+ENDED = "Your access to Pro has ended"
+
+
+def subscription_of(order):
+    return Subscription.objects.get(order=order)
+
+
+def license_of(order):
+    return fresh(order).license
+
+
+def paid_until(order):
+    return fresh(order).entitlement.paid_until
+
+
+def months_after(moment, months):
+    return shift(moment, months, 0).date()
+
+
+def renew(shop, order, **options):
+    """To just after the provider's next attempt to charge."""
+    shop.pass_time(paid_until(order), hours=3, **options)
