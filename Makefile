@@ -2,7 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 \
 	--custom-compile-command "make requirements" pyproject.toml
-MAKEMIGRATIONS := DJANGO_SETTINGS_MODULE=config.offline_settings $(BIN)/python manage.py makemigrations
+# Django warns that there is no database to compare the history with.
+MAKEMIGRATIONS := DJANGO_SETTINGS_MODULE=config.offline_settings \
+	$(BIN)/python -W ignore::RuntimeWarning manage.py makemigrations
 
 # One left over from another project must not be loaded.
 unexport DJANGO_SETTINGS_MODULE
