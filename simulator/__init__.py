@@ -1,1 +1,1 @@
-"""Stripe, GitHub, Resend and PostHog on one loopback port. See docs/simulator.md."""
+"""Stripe, PayPal, GitHub, Resend and PostHog on one loopback port. See docs/simulator.md."""

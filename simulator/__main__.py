@@ -19,6 +19,7 @@ def main() -> None:
         options.port,
         webhook_url=options.webhook_url,
         stripe_webhook_secret=options.stripe_webhook_secret,
+        paypal_webhook_url=options.paypal_webhook_url,
     )
     try:
         simulator.start()
@@ -31,7 +32,7 @@ def main() -> None:
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
-        prog="python -m simulator", description="Local Stripe, GitHub, Resend and PostHog."
+        prog="python -m simulator", description="Local Stripe, PayPal, GitHub, Resend and PostHog."
     )
     parser.add_argument("--port", type=int, default=0, help="default: any free port")
     parser.add_argument("--data-dir", type=Path, required=True, help="where state is kept")
@@ -41,11 +42,14 @@ def parse_arguments() -> argparse.Namespace:
         default=os.environ.get("SIMULATOR_STRIPE_WEBHOOK_SECRET"),
         help="what they are signed with; default: $SIMULATOR_STRIPE_WEBHOOK_SECRET",
     )
+    parser.add_argument("--paypal-webhook-url", help="where PayPal's events are sent")
     options = parser.parse_args()
     if not 0 <= options.port <= 65535:
         parser.error("--port must be from 0 to 65535")
-    if options.webhook_url and not is_local_url(options.webhook_url):
-        parser.error("--webhook-url must be an http:// address on loopback")
+    urls = {"webhook-url": options.webhook_url, "paypal-webhook-url": options.paypal_webhook_url}
+    for name, url in urls.items():
+        if url and not is_local_url(url):
+            parser.error(f"--{name} must be an http:// address on loopback")
     return options
 
 

@@ -16,7 +16,7 @@ from simulator.fields import (
 )
 from simulator.providers import SERVICES, seed
 from simulator.web import Reply, Request, Routes, json_reply
-from simulator.webhooks import FIRST_STATUS_BY_MODE, is_local_url
+from simulator.webhooks import DEFAULT_SETTINGS, FIRST_STATUS_BY_MODE, is_local_url
 from simulator.world import World
 
 routes = Routes()
@@ -59,14 +59,15 @@ def move_clock(world: World, request: Request) -> Reply:
     if world.clock.lead + seconds > LONGEST_LEAD:
         raise ControlError(f"The clock can lead by at most {LONGEST_LEAD_YEARS} years.")
     world.move_clock(seconds)
-    world.webhooks.flush()
+    world.flush_webhooks()
     return show_clock(world, request)
 
 
 @routes.on("GET", "/control/webhooks")
 def show_webhooks(world: World, request: Request) -> Reply:
     settings = {name: value for name, value in world.webhooks.settings.items() if name != "secret"}
-    return json_reply({**settings, "deliveries": list(world.webhooks.deliveries)})
+    paypal = {f"paypal_{name}": value for name, value in world.paypal_webhooks.endpoint.items()}
+    return json_reply({**settings, **paypal, "deliveries": world.deliveries()})
 
 
 @routes.on("POST", "/control/webhooks")
@@ -75,25 +76,30 @@ def configure_webhooks(world: World, request: Request) -> Reply:
         request,
         url=ENDPOINT,
         secret=matching(r"[!-~]+", "printable ASCII without spaces"),
+        paypal_url=ENDPOINT,
+        paypal_webhook_id=matching(r"[!-~]{1,50}", "up to 50 ASCII characters without spaces"),
         mode=one_of(*FIRST_STATUS_BY_MODE),
         delay_seconds=number(0, 365 * DAY),
         duplicate=BOOLEAN,
         shuffle=BOOLEAN,
     )
-    world.webhooks.configure(changes)
+    for sender, prefix in ((world.webhooks, ""), (world.paypal_webhooks, "paypal_")):
+        names = {name: name for name in DEFAULT_SETTINGS}
+        names |= {name: prefix + name for name in sender.endpoint}
+        sender.configure({name: changes[key] for name, key in names.items() if key in changes})
     return show_webhooks(world, request)
 
 
 @routes.on("POST", "/control/webhooks/release")
 def release_webhooks(world: World, request: Request) -> Reply:
     read_body(request)
-    return json_reply(world.webhooks.release())
+    return json_reply([delivery for sender in world.senders for delivery in sender.release()])
 
 
 @routes.on("POST", "/control/webhooks/flush")
 def flush_webhooks(world: World, request: Request) -> Reply:
     read_body(request)
-    world.webhooks.flush()
+    world.flush_webhooks()
     return json_reply({"ok": True})
 
 

@@ -7,6 +7,7 @@ from datetime import timedelta
 from simulator import faults
 from simulator.clock import iso
 from simulator.github import accounts, repositories
+from simulator.paypal import overview, resources
 from simulator.providers import SERVICES
 from simulator.rendering import page
 from simulator.stripe import objects, paying
@@ -27,9 +28,19 @@ def dashboard(world: World, request: Request) -> Reply:
         "now": iso(world.clock.now()),
         "lead": str(timedelta(seconds=round(world.clock.lead))) if world.clock.lead else "",
         "checkouts": [_checkout(world, session) for session in _latest(sessions)],
+        "paypal_orders": [
+            overview.order_row(world, order)
+            for order in _latest(resources.existing(world, "orders"))
+        ],
+        "paypal_subscriptions": [
+            overview.subscription_row(world, subscription)
+            for subscription in _latest(resources.existing(world, "subscriptions"))
+        ],
+        "paypal_payments": _latest(resources.table(world, "payments")),
+        "paypal_endpoint": world.paypal_webhooks.endpoint,
         "webhooks": world.webhooks.settings,
         "modes": list(FIRST_STATUS_BY_MODE),
-        "deliveries": _latest(world.webhooks.deliveries),
+        "deliveries": _latest(world.deliveries()),
         "services": list(SERVICES),
         "kinds": faults.KINDS,
         "faults": list(world.faults.rules),

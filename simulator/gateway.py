@@ -25,7 +25,7 @@ def serve(world: World, service: Service, request: Request) -> Reply | None:
                 "method": request.method,
                 "path": request.path,
                 "params": params,
-                "idempotency_key": request.headers.get("idempotency-key"),
+                "idempotency_key": request.headers.get(service.key_header),
                 "status": None,
                 "fault": fault.kind if fault else None,
                 "at": iso(world.clock.now()),
@@ -70,6 +70,8 @@ class Call:
         service = self.service
         try:
             service.admit(self.request)
+            with self.world.store.transaction():
+                service.authorize(self.world, self.request)
             if (
                 isinstance(service, IdempotentService)
                 and self.request.method == "POST"
@@ -85,12 +87,12 @@ class Call:
     def _act_once(self, service: IdempotentService, key: str) -> Reply:
         keys = self.world.idempotency_keys
         scoped_key = f"{service.name}:{key}"
-        asked = [self.request.path, self.log_entry["params"]]
+        asked = service.identity(self.request)
         try:
             with keys.claim(scoped_key):
                 self._dawdle()
                 with self.world.store.transaction():
-                    if kept := keys.recall(scoped_key, asked):
+                    if kept := keys.recall(scoped_key, asked, service.key_lifetime(self.request)):
                         return service.replayed(kept)
                     reply = self._act()
                     keys.keep(scoped_key, asked, reply)

@@ -7,11 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 
-from simulator.clock import DAY, Clock
+from simulator.clock import Clock
 from simulator.store import Store
 from simulator.web import Reply
-
-KEPT_SECONDS = DAY
 
 
 class KeyInUse(Exception):
@@ -40,9 +38,9 @@ class IdempotencyKeys:
         finally:
             self._in_use.remove(key)
 
-    def recall(self, key: str, request: object) -> Reply | None:
+    def recall(self, key: str, request: object, lifetime: float) -> Reply | None:
         kept = self._replies.get(key)
-        if kept is None or kept["at"] + KEPT_SECONDS <= self._clock.now():
+        if kept is None or kept["at"] + lifetime <= self._clock.now():
             return None
         if kept["request"] != _digest(request):
             raise KeyReused

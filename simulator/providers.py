@@ -5,6 +5,9 @@ from simulator.github import api as github_api
 from simulator.github import control as github_control
 from simulator.github import pages as github_pages
 from simulator.github import repositories
+from simulator.paypal import api as paypal_api
+from simulator.paypal import charging, order_page, subscription_pages
+from simulator.paypal import control as paypal_control
 from simulator.service import Service
 from simulator.stripe import api as stripe_api
 from simulator.stripe import checkouts, discounts
@@ -15,17 +18,29 @@ from simulator.world import Job, World
 
 SERVICES: dict[str, Service] = {
     service.name: service
-    for service in (stripe_api.Stripe(), github_api.GitHub(), resend.Resend(), posthog.PostHog())
+    for service in (
+        stripe_api.Stripe(),
+        paypal_api.PayPal(),
+        github_api.GitHub(),
+        resend.Resend(),
+        posthog.PostHog(),
+    )
 }
 PAGES_AND_CONTROLS = Routes(
     stripe_control.routes,
     stripe_pages.routes,
+    paypal_control.routes,
+    order_page.routes,
+    subscription_pages.routes,
     github_control.routes,
     github_pages.routes,
     inbox.routes,
     posthog.control_routes,
 )
-JOBS: dict[str, Job] = {checkouts.EXPIRY_JOB: checkouts.expire_if_open}
+JOBS: dict[str, Job] = {
+    charging.JOB: charging.charge_if_due,
+    checkouts.EXPIRY_JOB: checkouts.expire_if_open,
+}
 
 
 def seed(world: World) -> None:

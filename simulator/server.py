@@ -1,6 +1,7 @@
 """Starts and stops the simulator's port and its background threads."""
 
 import threading
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -21,11 +22,13 @@ class Simulator:
         *,
         webhook_url: str | None = None,
         stripe_webhook_secret: str | None = None,
+        paypal_webhook_url: str | None = None,
     ) -> None:
         self.data_dir = data_dir
         self.port = port
         endpoint = {"url": webhook_url, "secret": stripe_webhook_secret}
         self._endpoint = {name: value for name, value in endpoint.items() if value}
+        self._paypal_endpoint = {"url": paypal_webhook_url} if paypal_webhook_url else {}
         self._running: tuple[Listener, World, threading.Event] | None = None
 
     @property
@@ -46,14 +49,16 @@ class Simulator:
             if world.store.is_empty():
                 seed(world)
             world.webhooks.configure(self._endpoint)
+            world.paypal_webhooks.configure(self._paypal_endpoint)
         listener.open(partial(respond, world))
         stopping = threading.Event()
         self._running = listener, world, stopping
-        for work in (
+        tasks: list[Callable[[], None]] = [
             partial(listener.serve_forever, SHUTDOWN_POLL_SECONDS),
             partial(_keep_time, world, stopping),
-            world.webhooks.send_until_closed,
-        ):
+            *(sender.send_until_closed for sender in world.senders),
+        ]
+        for work in tasks:
             threading.Thread(target=work, name="simulator", daemon=True).start()
 
     def stop(self) -> None:

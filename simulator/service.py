@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 
+from simulator.clock import DAY
 from simulator.web import Reply, Request
 from simulator.world import World
 
 
 class Service(ABC):
     name: str
+    key_header = "idempotency-key"
 
     @abstractmethod
     def params(self, request: Request) -> object:
@@ -16,6 +18,9 @@ class Service(ABC):
     @abstractmethod
     def admit(self, request: Request) -> None:
         """Raises a `Refusal` for bad credentials or headers."""
+
+    def authorize(self, world: World, request: Request) -> None:  # noqa: B027
+        """Raises a `Refusal` for credentials that the service issued and no longer honours."""
 
     @abstractmethod
     def answer(self, world: World, request: Request) -> Reply:
@@ -31,7 +36,12 @@ class Service(ABC):
 class IdempotentService(Service):
     """One whose POSTs may carry an idempotency key."""
 
-    key_header = "idempotency-key"
+    def key_lifetime(self, request: Request) -> float:
+        return DAY
+
+    def identity(self, request: Request) -> object:
+        """What must be the same when a key is used again."""
+        return [request.path, self.params(request)]
 
     @abstractmethod
     def key_in_use(self, key: str) -> Reply: ...

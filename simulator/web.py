@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NoReturn, TypeVar
-from urllib.parse import parse_qsl, quote, unquote
+from urllib.parse import parse_qsl, quote, unquote, urlencode
 
 Json = dict[str, Any]
 
@@ -35,6 +35,10 @@ class Request:
         """The Authorization header's scheme, in lower case, and its value."""
         scheme, _, value = self.headers.get("authorization", "").partition(" ")
         return scheme.lower(), value.strip()
+
+    def path_with(self, **changes: object) -> str:
+        """The path and the query, with some of its parameters changed."""
+        return f"{self.path}?{urlencode(self.query | changes)}"
 
     def json_object(self) -> Json | None:
         """None if the body is something else. No body counts as an empty object."""

@@ -14,8 +14,6 @@ from simulator.web import Json
 
 FIRST_STATUS_BY_MODE = {"deliver": "pending", "drop": "dropped", "hold": "held"}
 DEFAULT_SETTINGS = {
-    "url": None,
-    "secret": "whsec_simulator",
     "mode": "deliver",
     "delay_seconds": 0,
     "duplicate": False,
@@ -33,6 +31,7 @@ class Webhooks(ABC):
     """
 
     provider: str
+    default_endpoint: Json = {"url": None, "secret": "whsec_simulator"}
 
     def __init__(self, store: Store, clock: Clock) -> None:
         self.deliveries = store[f"{self.provider}.deliveries"]
@@ -52,7 +51,11 @@ class Webhooks(ABC):
     @property
     def settings(self) -> Json:
         saved = self._store["webhook_settings"].get(self.provider)
-        return DEFAULT_SETTINGS | (saved["settings"] if saved else {})
+        return self.default_endpoint | DEFAULT_SETTINGS | (saved["settings"] if saved else {})
+
+    @property
+    def endpoint(self) -> Json:
+        return {name: self.settings[name] for name in self.default_endpoint}
 
     def configure(self, changes: Json) -> None:
         row = {"id": self.provider, "settings": self.settings | changes}
@@ -139,6 +142,7 @@ class Webhooks(ABC):
         now = self._clock.now()
         delivery = {
             "id": self._store.next_number("deliveries"),
+            "provider": self.provider,
             "event_id": event_id,
             "type": event_type,
             "attempts": 0,

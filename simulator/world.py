@@ -1,4 +1,4 @@
-"""What the simulated services share: state, time, faults and the webhook sender."""
+"""What the simulated services share: state, time, faults and the webhook senders."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -8,8 +8,10 @@ from simulator.agenda import Agenda
 from simulator.clock import Clock
 from simulator.faults import Faults
 from simulator.idempotency import IdempotencyKeys
+from simulator.paypal.signing import PayPalWebhooks
 from simulator.store import Store
 from simulator.stripe.signing import StripeWebhooks
+from simulator.web import Json
 
 Job = Callable[["World", str], None]
 
@@ -24,7 +26,17 @@ class World:
         self.faults = Faults(self.store)
         self.idempotency_keys = IdempotencyKeys(self.store, self.clock)
         self.webhooks = StripeWebhooks(self.store, self.clock)
+        self.paypal_webhooks = PayPalWebhooks(self.store, self.clock, data_dir, url)
+        self.senders = (self.webhooks, self.paypal_webhooks)
         self._jobs = jobs
+
+    def deliveries(self) -> list[Json]:
+        rows = [row for sender in self.senders for row in sender.deliveries]
+        return sorted(rows, key=lambda row: row["id"])
+
+    def flush_webhooks(self) -> None:
+        for sender in self.senders:
+            sender.flush()
 
     def run_due_jobs(self) -> None:
         while entry := self.agenda.take_next(self.clock.now()):
@@ -40,18 +52,20 @@ class World:
         self.clock.publish()
 
     def clear(self) -> None:
-        """Forgets everything but the webhook endpoint."""
-        endpoint = {name: self.webhooks.settings[name] for name in ("url", "secret")}
+        """Forgets everything but the webhook endpoints."""
+        endpoints = [(sender, sender.endpoint) for sender in self.senders]
         self.faults.clear()
         self.store.clear()
         self.agenda.clear()
-        self.webhooks.clear()
-        self.webhooks.configure(endpoint)
+        for sender, endpoint in endpoints:
+            sender.clear()
+            sender.configure(endpoint)
         self.clock.lead = 0.0
         self.clock.publish()
 
     def close(self) -> None:
         with self.store.transaction():
             self.faults.release()
-            self.webhooks.close()
+            for sender in self.senders:
+                sender.close()
         self.store.close()

@@ -2,6 +2,8 @@ import pytest
 
 from simulator.server import Simulator
 from tests.simulator.driver import Driver, Endpoint
+from tests.simulator.paypal_driver import Hook, PayPal, conforms
+from tests.simulator.paypal_spec import problems_in_event
 
 
 @pytest.fixture
@@ -17,3 +19,18 @@ def endpoint(sim):
     with Endpoint() as endpoint:
         sim.post("webhooks", url=endpoint.url, secret=endpoint.secret)
         yield endpoint
+
+
+@pytest.fixture
+def paypal(sim):
+    paypal = PayPal(sim)
+    yield paypal
+    for event in paypal.events():
+        conforms(problems_in_event, event)
+
+
+@pytest.fixture
+def paypal_hook(sim):
+    with Hook() as hook:
+        sim.post("webhooks", paypal_url=hook.url)
+        yield hook

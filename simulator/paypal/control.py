@@ -1,0 +1,123 @@
+"""The control API's part in PayPal: playing the buyer and the bank, and signing events."""
+
+from simulator.fields import TEXT, ControlError, one_of, read_body
+from simulator.paypal import certificates, lifecycle, orders, payments
+from simulator.paypal.errors import CannotDo
+from simulator.paypal.resources import look_up, pick, table
+from simulator.paypal.subscription_view import represent, way_back
+from simulator.web import Json, Reply, Request, Routes, json_reply
+from simulator.world import World
+
+routes = Routes()
+
+CAPTURE_STATUS_BY_ACTION = {"settle": "COMPLETED", "fail": "DECLINED"}
+BUYER_ACTIONS = {
+    "pay": lifecycle.mend_payment_method,
+    "cancel": lifecycle.cancel,
+    "suspend": lifecycle.suspend,
+}
+ALL_FIELDS = ("last_failed_payment", "plan")
+
+
+@routes.on("POST", "/control/paypal/checkouts/{id}")
+def act_on_checkout(world: World, request: Request, checkout_id: str) -> Reply:
+    actions = one_of(*orders.INSTRUMENT_BY_ACTION, *CAPTURE_STATUS_BY_ACTION, "expire")
+    entries = read_body(request, "action", action=actions, name=TEXT, email=TEXT)
+    kind = "subscriptions" if checkout_id.startswith("I-") else "orders"
+    checkout = _find(world, kind, checkout_id)
+    try:
+        if entries["action"] == "expire":
+            return json_reply(_expire(world, kind, checkout))
+        act = _act_on_order if kind == "orders" else _approve_subscription
+        return json_reply(act(world, checkout, **entries))
+    except CannotDo as refusal:
+        raise ControlError(str(refusal)) from None
+
+
+@routes.on("POST", "/control/paypal/subscriptions/{id}")
+def act_on_subscription(world: World, request: Request, subscription_id: str) -> Reply:
+    given = read_body(
+        request,
+        payments=one_of("succeed", "fail"),
+        action=one_of(*BUYER_ACTIONS, "approve_revision"),
+    )
+    subscription = _find(world, "subscriptions", subscription_id)
+    more = {}
+    try:
+        if given.get("action") == "approve_revision":
+            revision = lifecycle.approve_revision(world, subscription)
+            more["redirect_url"] = way_back(subscription, revision)
+        elif "action" in given:
+            BUYER_ACTIONS[given["action"]](world, subscription)
+    except CannotDo as refusal:
+        raise ControlError(str(refusal)) from None
+    subscription.update(pick(given, "payments"))
+    table(world, "subscriptions").save(subscription)
+    return json_reply(represent(world, subscription, ALL_FIELDS) | more)
+
+
+@routes.on("GET", "/control/paypal/payments")
+def list_payments(world: World, request: Request) -> Reply:
+    return json_reply(
+        [
+            {
+                **pick(payment, "id", "status", "order_id", "subscription_id"),
+                "amount": payment["amount"]["value"],
+                "currency": payment["amount"]["currency_code"],
+            }
+            for payment in table(world, "payments")
+        ]
+    )
+
+
+@routes.on("GET", "/control/paypal/events")
+def list_events(world: World, request: Request) -> Reply:
+    return json_reply(list(table(world, "events")))
+
+
+@routes.on("POST", "/control/paypal/events/{id}/resend")
+def resend_event(world: World, request: Request, event_id: str) -> Reply:
+    read_body(request)
+    event = _find(world, "events", event_id)
+    if not world.paypal_webhooks.settings["url"]:
+        raise ControlError("No webhook endpoint is set for PayPal.")
+    return json_reply(world.paypal_webhooks.resend(event["id"], event["event_type"]))
+
+
+@routes.on("POST", "/control/paypal/sign")
+def sign(world: World, request: Request) -> Reply:
+    given = read_body(request, "body", body=TEXT, certificate=one_of(*certificates.KINDS))
+    body = given["body"].encode(errors="replace")
+    return json_reply(world.paypal_webhooks.sign(body, given.get("certificate", "good")))
+
+
+def _act_on_order(world: World, order: Json, action: str, **person: str) -> Json:
+    if action in CAPTURE_STATUS_BY_ACTION:
+        payments.end_pending_capture(world, order, CAPTURE_STATUS_BY_ACTION[action])
+    else:
+        orders.approve(world, order, action, **person)
+    return {"redirect_url": orders.return_url(order), "order": orders.represent(world, order)}
+
+
+def _approve_subscription(world: World, subscription: Json, action: str, **person: str) -> Json:
+    if action not in ("pay", "decline"):
+        raise CannotDo("A subscription's checkout takes pay, decline or expire.")
+    lifecycle.approve(world, subscription, action, **person)
+    return {
+        "redirect_url": way_back(subscription, subscription),
+        "subscription": represent(world, subscription, ALL_FIELDS),
+    }
+
+
+def _expire(world: World, kind: str, checkout: Json) -> Json:
+    if checkout["lapses_at"] is None:
+        raise CannotDo("This checkout is complete.")
+    table(world, kind).delete(checkout["id"])
+    return {"redirect_url": None}
+
+
+def _find(world: World, kind: str, resource_id: str) -> Json:
+    found = look_up(world, kind, resource_id)
+    if found is None:
+        raise ControlError(f"PayPal's {kind} have no '{resource_id}'.", 404)
+    return found

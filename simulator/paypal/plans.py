@@ -1,0 +1,98 @@
+"""Billing plans."""
+
+from simulator.clock import iso
+from simulator.paypal import plan_params
+from simulator.paypal.errors import Invalid
+from simulator.paypal.resources import (
+    PAGING,
+    created,
+    find,
+    link,
+    listing,
+    new_id,
+    pick,
+    table,
+    wants_representation,
+)
+from simulator.paypal.shapes import read_body, read_query, text
+from simulator.web import Json, Reply, Request, Routes, json_reply
+from simulator.world import World
+
+routes = Routes()
+
+PATH = "/v1/billing/plans"
+SUMMARY = ("id", "product_id", "name", "status", "description", "create_time", "links")
+
+
+@routes.on("POST", PATH)
+def create_plan(world: World, request: Request) -> Reply:
+    params = read_body(request, plan_params.PLAN)
+    now = iso(world.clock.now())
+    cycles = sorted(params["billing_cycles"], key=lambda cycle: cycle["sequence"])
+    plan = {
+        "id": new_id(24, "P-"),
+        "status": "ACTIVE",
+        "quantity_supported": False,
+        **params,
+        "billing_cycles": [_with_defaults(cycle, now) for cycle in cycles],
+        "payment_preferences": plan_params.DEFAULT_PREFERENCES | params["payment_preferences"],
+        "create_time": now,
+        "update_time": now,
+    }
+    if "taxes" in plan:
+        plan["taxes"] = plan_params.taxes_of(plan)
+    plan_params.check_plan(plan)
+    if table(world, "products").get(plan["product_id"]) is None:
+        raise Invalid("INVALID_PARAMETER_VALUE", "There is no such product.", "/product_id")
+    return created(request, _represent(world, table(world, "plans").save(plan)))
+
+
+@routes.on("GET", PATH)
+def list_plans(world: World, request: Request) -> Reply:
+    query = read_query(request, product_id=text(6, 50), plan_ids=text(3, 270), **PAGING)
+    plans = [
+        _represent(world, plan)
+        for plan in table(world, "plans")
+        if query.get("product_id") in (None, plan["product_id"])
+        and ("plan_ids" not in query or plan["id"] in query["plan_ids"].split(","))
+    ]
+    if not wants_representation(request):
+        plans = [pick(plan, *SUMMARY) for plan in plans]
+    return listing(world, request, "plans", plans, query)
+
+
+@routes.on("GET", PATH + "/{id}")
+def show_plan(world: World, request: Request, plan_id: str) -> Reply:
+    return json_reply(_represent(world, find(world, "plans", plan_id)))
+
+
+@routes.on("POST", PATH + "/{id}/update-pricing-schemes")
+def update_pricing(world: World, request: Request, plan_id: str) -> Reply:
+    plan = find(world, "plans", plan_id)
+    now = iso(world.clock.now())
+    former = {cycle["sequence"]: cycle.get("pricing_scheme") for cycle in plan["billing_cycles"]}
+    cycles = []
+    for change in read_body(request, plan_params.NEW_PRICES)["pricing_schemes"]:
+        sequence = change["billing_cycle_sequence"]
+        scheme = _next_version(former.get(sequence), change["pricing_scheme"], now)
+        cycles.append({"sequence": sequence, "pricing_scheme": scheme})
+    changed = plan_params.overridden(plan, {"billing_cycles": cycles})
+    plan_params.check_change(plan, changed)
+    table(world, "plans").save(changed | {"update_time": now})
+    return Reply(204)
+
+
+def _with_defaults(cycle: Json, now: str) -> Json:
+    filled = {"total_cycles": 1, **cycle, "frequency": {"interval_count": 1, **cycle["frequency"]}}
+    if "pricing_scheme" in cycle:
+        filled["pricing_scheme"] = _next_version(None, cycle["pricing_scheme"], now)
+    return filled
+
+
+def _next_version(former: Json | None, scheme: Json, now: str) -> Json:
+    former = former or {"version": 0, "create_time": now}
+    return former | scheme | {"version": former["version"] + 1, "update_time": now}
+
+
+def _represent(world: World, plan: Json) -> Json:
+    return plan | {"links": [link(world, "self", f"{PATH}/{plan['id']}")]}

@@ -1,0 +1,54 @@
+"""Shows that the check which the other PayPal tests rely on can fail."""
+
+import pytest
+
+from tests.simulator.paypal_driver import ORDERS, PLANS, SUBSCRIPTIONS, order_body, usd
+from tests.simulator.paypal_spec import problems_in_event, problems_in_reply, problems_in_request
+
+
+def test_the_call_log_can_be_checked_as_it_is(paypal, sim):
+    paypal.capture(paypal.order("pay"))
+    paypal.charges(paypal.subscription())
+    paypal.get(PLANS, page_size=5, total_required="true")
+    for call in sim.get("calls", service="paypal"):
+        assert problems_in_request(call["method"], call["path"], call["params"]) == []
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "params", "problem"),
+    [
+        ("POST", ORDERS, order_body(customId="7"), "customId: unknown field"),
+        ("POST", ORDERS, order_body(amount=usd("1") | {"tax": "0"}), "tax: unknown field"),
+        ("POST", ORDERS, order_body(description="x" * 128), "too long"),
+        ("POST", f"{SUBSCRIPTIONS}/I-1/cancel", {}, "'reason' is a required"),
+        ("GET", f"{SUBSCRIPTIONS}/I-1/transactions", {}, "start_time: missing"),
+        ("GET", PLANS, {"page_size": "21"}, "maximum"),
+        ("GET", SUBSCRIPTIONS, {"status": "ACTIVE"}, "status: unknown parameter"),
+        ("DELETE", f"{ORDERS}/1", {}, "PayPal has no"),
+    ],
+)
+def test_a_wrong_request_is_noticed(method, path, params, problem):
+    assert problem in problems_in_request(method, path, params)[0]
+
+
+@pytest.mark.parametrize(
+    ("status", "body", "problem"),
+    [
+        (201, {"status": "PAID"}, "'PAID' is not one of"),
+        (201, {"state": "CREATED"}, "state: unknown field"),
+        (202, {}, "never answers 202"),
+        (422, {"details": [{"issue": "NO_SUCH_ISSUE"}]}, "NO_SUCH_ISSUE"),
+    ],
+)
+def test_a_wrong_reply_is_noticed(status, body, problem):
+    assert problem in problems_in_reply("POST", ORDERS, status, body)[0]
+
+
+def test_a_wrong_event_is_noticed():
+    assert problems_in_event({"resource_type": "capture", "resource": {"status": "DENIED"}})
+
+
+def test_without_the_files_a_check_is_skipped(monkeypatch, tmp_path):
+    monkeypatch.setenv("PAYPAL_SPECS_DIR", str(tmp_path))
+    with pytest.raises(pytest.skip.Exception, match="paypal-rest-api-specifications"):
+        problems_in_request("POST", ORDERS, order_body())
