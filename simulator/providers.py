@@ -10,8 +10,9 @@ from simulator.paypal import charging, order_page, subscription_pages
 from simulator.paypal import control as paypal_control
 from simulator.service import Service
 from simulator.stripe import api as stripe_api
-from simulator.stripe import checkouts, discounts
 from simulator.stripe import control as stripe_control
+from simulator.stripe import discounts
+from simulator.stripe import jobs as stripe_jobs
 from simulator.stripe import pages as stripe_pages
 from simulator.web import Routes
 from simulator.world import Job, World
@@ -39,7 +40,7 @@ PAGES_AND_CONTROLS = Routes(
 )
 JOBS: dict[str, Job] = {
     charging.JOB: charging.charge_if_due,
-    checkouts.EXPIRY_JOB: checkouts.expire_if_open,
+    **stripe_jobs.JOBS,
 }
 
 

@@ -12,8 +12,14 @@ from simulator.stripe import (
     events,
     forms,
     invoices,
+    meters,
     objects,
+    payment_methods,
     payments,
+    portal,
+    previews,
+    schedules,
+    subscriptions,
 )
 from simulator.stripe.errors import InvalidRequest, error
 from simulator.web import Reply, Request, Routes
@@ -28,7 +34,15 @@ RESOURCES = (
     checkouts.sessions,
     payments.intents,
     payments.charges,
+    payment_methods.methods,
+    previews.previews,
     invoices.invoices,
+    invoices.invoice_payments,
+    subscriptions.subscriptions,
+    schedules.schedules,
+    meters.meters,
+    meters.meter_events,
+    portal.sessions,
     events.events,
 )
 ENDPOINTS = [endpoint for resource in RESOURCES for endpoint in resource.endpoints]

@@ -1,5 +1,7 @@
 """Products and prices."""
 
+from decimal import Decimal
+
 from simulator.stripe import objects
 from simulator.stripe.endpoints import Resource
 from simulator.stripe.errors import InvalidRequest
@@ -9,6 +11,7 @@ from simulator.stripe.params import (
     TEXT,
     Choice,
     Currency,
+    DecimalAmount,
     Fields,
     Integer,
     ListOf,
@@ -22,6 +25,7 @@ from simulator.world import World
 products = Resource("product", "/v1/products")
 prices = Resource("price", "/v1/prices")
 
+MOST_INTERVALS = {"day": 1095, "week": 156, "month": 36, "year": 3}
 IMAGES = ListOf(Url(), most=8)
 DESCRIPTION = Text(40_000)
 TAX_BEHAVIOR = Choice("exclusive inclusive unspecified")
@@ -41,7 +45,6 @@ PRODUCT = Fields(
 PRICE = Fields(
     "currency",
     "product",
-    "unit_amount",
     active=BOOLEAN,
     currency=Currency(),
     lookup_key=Text(200),
@@ -49,10 +52,15 @@ PRICE = Fields(
     nickname=TEXT,
     product=TEXT,
     recurring=Fields(
-        "interval", interval=Choice("day week month year"), interval_count=Integer(least=1)
+        "interval",
+        interval=Choice(" ".join(MOST_INTERVALS)),
+        interval_count=Integer(least=1),
+        meter=TEXT,
+        usage_type=Choice("licensed metered"),
     ),
     tax_behavior=TAX_BEHAVIOR,
     unit_amount=Integer(),
+    unit_amount_decimal=DecimalAmount(),
 )
 
 products.allow_retrieve()
@@ -119,6 +127,9 @@ def create_price(world: World, params: Json) -> Json:
         price["lookup_key"] == key for price in objects.table(world, "price")
     ):
         raise InvalidRequest("Another price already uses that lookup key.", "lookup_key")
+    if ("unit_amount" in params) == ("unit_amount_decimal" in params):
+        raise InvalidRequest("Give exactly one of unit_amount and unit_amount_decimal.")
+    amount = Decimal(params.get("unit_amount_decimal") or params["unit_amount"])
     fields = {
         **objects.nulls("custom_unit_amount lookup_key nickname recurring tiers_mode"),
         "active": True,
@@ -126,11 +137,25 @@ def create_price(world: World, params: Json) -> Json:
         "tax_behavior": "unspecified",
         "transform_quantity": None,
         "type": "recurring" if "recurring" in params else "one_time",
-        "unit_amount_decimal": str(params["unit_amount"]),
+        "unit_amount": None if amount % 1 else int(amount),
+        "unit_amount_decimal": str(amount),
         **params,
     }
     if "recurring" in params:
-        defaults = {"interval_count": 1, "usage_type": "licensed"}
-        fields["recurring"] = objects.nulls("meter trial_period_days") | defaults
-        fields["recurring"] |= params["recurring"]
+        fields["recurring"] = _recurring(world, params["recurring"])
     return objects.save(world, objects.new(world, "price", "price", fields), "price.created")
+
+
+def _recurring(world: World, asked: Json) -> Json:
+    defaults = {"interval_count": 1, "usage_type": "licensed"}
+    recurring = objects.nulls("meter trial_period_days") | defaults | asked
+    if recurring["interval_count"] > MOST_INTERVALS[recurring["interval"]]:
+        raise InvalidRequest("A period can be at most three years.", "recurring[interval_count]")
+    if (recurring["usage_type"] == "metered") != ("meter" in asked):
+        message = "A metered price needs a meter, and no other price takes one."
+        raise InvalidRequest(message, "recurring[meter]")
+    if "meter" in asked:
+        meter = objects.find(world, "billing.meter", asked["meter"], "recurring[meter]")
+        if meter["status"] != "active":
+            raise InvalidRequest("The meter is not active.", "recurring[meter]")
+    return recurring

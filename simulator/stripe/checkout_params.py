@@ -14,6 +14,7 @@ from simulator.stripe.params import (
     Text,
     Url,
 )
+from simulator.stripe.subscription_params import BILLING_MODE, LONGEST_TRIAL_DAYS
 from simulator.web import Json
 
 SHORTEST_LIFE = 30 * MINUTE
@@ -25,6 +26,13 @@ EXCLUSIVE = (
     ("customer", "customer_creation"),
     ("allow_promotion_codes", "discounts"),
 )
+MODE_NEEDED = {
+    "customer_creation": "payment",
+    "invoice_creation": "payment",
+    "payment_intent_data": "payment",
+    "payment_method_collection": "subscription",
+    "subscription_data": "subscription",
+}
 
 SESSION = Fields(
     "mode",
@@ -46,7 +54,7 @@ SESSION = Fields(
         enabled=BOOLEAN,
         invoice_data=Fields(description=Text(1500), footer=TEXT, metadata=METADATA),
     ),
-    line_items=ListOf(Fields("price", "quantity", price=TEXT, quantity=Integer(1, 999_999))),
+    line_items=ListOf(Fields("price", price=TEXT, quantity=Integer(1, 999_999))),
     locale=Choice(
         "auto ar bg cs da de el en en-GB es es-419 et fi fil fr fr-CA he hi-IN hr hu id it ja ko "
         "lt lv ms mt nb nl pl pt pt-BR ro ru sk sl sv th tr vi zh zh-HK zh-TW"
@@ -58,6 +66,16 @@ SESSION = Fields(
         metadata=METADATA,
         receipt_email=Email(),
         statement_descriptor_suffix=Text(22),
+    ),
+    payment_method_collection=Choice("always if_required"),
+    subscription_data=Fields(
+        billing_cycle_anchor=Integer(),
+        billing_mode=BILLING_MODE,
+        description=Text(500),
+        metadata=METADATA,
+        proration_behavior=Choice("create_prorations none"),
+        trial_end=Integer(),
+        trial_period_days=Integer(1, LONGEST_TRIAL_DAYS),
     ),
     submit_type=Choice("auto book donate pay subscribe"),
     success_url=Url(),
@@ -71,9 +89,13 @@ def is_enabled(params: Json, feature: str) -> bool:
 
 
 def check_combination(params: Json, now: int) -> None:
-    for name, played in (("mode", "payment"), ("ui_mode", "hosted_page")):
-        if params.get(name, played) != played:
-            raise InvalidRequest(f"The simulator plays only {name}={played}.", name)
+    if params["mode"] == "setup":
+        raise InvalidRequest("The simulator does not play mode=setup.", "mode")
+    if params.get("ui_mode", "hosted_page") != "hosted_page":
+        raise InvalidRequest("The simulator plays only ui_mode=hosted_page.", "ui_mode")
+    for name, mode in MODE_NEEDED.items():
+        if name in params and params["mode"] != mode:
+            raise InvalidRequest(f"{name} can only be used in {mode} mode.", name)
     if "success_url" not in params:
         message = "Missing required param: success_url."
         raise InvalidRequest(message, "success_url", "parameter_missing")

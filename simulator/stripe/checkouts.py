@@ -1,6 +1,17 @@
 """Checkout Sessions, as the seller opens, reads and expires them."""
 
-from simulator.stripe import checkout_params, discounts, listing, money, objects, payments, totals
+from simulator.stripe import (
+    checkout_params,
+    discounts,
+    listing,
+    money,
+    objects,
+    payment_methods,
+    payments,
+    subscribing,
+    subscription_items,
+    totals,
+)
 from simulator.stripe.checkout_params import is_enabled
 from simulator.stripe.endpoints import Resource
 from simulator.stripe.errors import InvalidRequest
@@ -25,7 +36,9 @@ sessions.allow_list(
         customer_details=Fields("email", email=TEXT),
         payment_intent=TEXT,
         status=Choice("complete expired open"),
+        subscription=TEXT,
     ),
+    indexes=("subscription",),
     customer_details=lambda session, wanted: known_email(session) == wanted["email"],
 )
 
@@ -38,21 +51,30 @@ def create(world: World, params: Json) -> Json:
         customer = objects.find(world, "customer", params["customer"], "customer")
         checkout_params.check_customer(params, customer)
         email = customer["email"]
-    items = [_line_item(world, line, index) for index, line in enumerate(params["line_items"])]
+    items = [
+        _line_item(world, params["mode"], line, f"line_items[{index}]")
+        for index, line in enumerate(params["line_items"])
+    ]
     currency = items[0]["currency"]
     if any(item["currency"] != currency for item in items):
         raise InvalidRequest("All line items must have the same currency.", "line_items")
+    if params["mode"] == "subscription":
+        prices = [item["price"] for item in items]
+        subscribing.check(params.get("subscription_data", {}), prices, world.clock.timestamp())
 
     session = objects.new(world, KIND, "cs_test", _fields(params))
     session.update(
         currency=currency,
         customer_details=customer_details(email=email) if email else None,
-        discounts=[_discount(world, asked, currency) for asked in params.get("discounts", [])],
+        discounts=[
+            discounts.checked(world, asked, currency, "discounts[0]")
+            for asked in params.get("discounts", [])
+        ],
         expires_at=params.get("expires_at", session["created"] + checkout_params.LONGEST_LIFE),
         url=f"{world.url}{PAY_PAGE}/{session['id']}",
         _line_items=listing.list_object(f"{sessions.path}/{session['id']}/line_items", items),
     )
-    totals.work_out(world, session)
+    work_out(world, session)
     money.check_total(session["amount_total"], currency)
     world.agenda.add(session["expires_at"], EXPIRY_JOB, session["id"])
     return objects.save(world, session)
@@ -82,6 +104,12 @@ def expire_if_open(world: World, session_id: str) -> None:
         objects.save(world, session, "checkout.session.expired")
 
 
+def work_out(world: World, session: Json) -> None:
+    if session["mode"] == "subscription":
+        subscribing.price_first_period(session, world.clock.timestamp())
+    totals.work_out(world, session)
+
+
 def customer_details(**known: object) -> Json:
     unknown = objects.nulls("address business_name email individual_name name phone tax_ids")
     return {**unknown, "tax_exempt": "none", **known}
@@ -91,36 +119,28 @@ def known_email(session: Json) -> str:
     return (session["customer_details"] or {}).get("email") or ""
 
 
-def _line_item(world: World, line: Json, index: int) -> Json:
-    param = f"line_items[{index}][price]"
+def _line_item(world: World, mode: str, line: Json, place: str) -> Json:
+    param = f"{place}[price]"
     price = objects.find(world, "price", line["price"], param)
     product = objects.find(world, "product", price["product"], param)
     if not (price["active"] and product["active"]):
         raise InvalidRequest("The price or its product is not active.", param)
-    if price["type"] != "one_time":
+    if price["recurring"] and mode == "payment":
         raise InvalidRequest("A recurring price cannot be sold in payment mode.", param)
+    subscription_items.check_quantity(price, line, place)
+    if "quantity" not in line and not subscription_items.is_metered(price):
+        message = f"Missing required param: {place}[quantity]."
+        raise InvalidRequest(message, f"{place}[quantity]", "parameter_missing")
     return {
         "id": objects.new_id("li"),
         "object": "item",
-        "amount_subtotal": price["unit_amount"] * line["quantity"],
+        "amount_subtotal": totals.cost(price, line.get("quantity", 0)),
         "currency": price["currency"],
         "description": product["name"],
         "metadata": {},
         "price": objects.public(price),
-        "quantity": line["quantity"],
+        "quantity": line.get("quantity"),
     }
-
-
-def _discount(world: World, asked: Json, currency: str) -> Json:
-    if len(asked) != 1:
-        raise InvalidRequest("Give either a coupon or a promotion_code.", "discounts[0]")
-    [(kind, object_id)] = asked.items()
-    param = f"discounts[0][{kind}]"
-    objects.find(world, kind, object_id, param)
-    discount = objects.nulls("coupon promotion_code") | asked
-    if not discounts.is_usable(world, discount, currency):
-        raise InvalidRequest(f"This {kind} has run out, or is for another currency.", param)
-    return discount
 
 
 def _fields(params: Json) -> Json:
@@ -131,7 +151,10 @@ def _fields(params: Json) -> Json:
         "rendering_options": None,
         **params.get("invoice_creation", {}).get("invoice_data", {}),
     }
-    creation = None if "customer" in params else params.get("customer_creation", "if_required")
+    is_payment = params["mode"] == "payment"
+    usual = "if_required" if is_payment else "always"
+    creation = None if "customer" in params else params.get("customer_creation", usual)
+    invoicing = {"enabled": is_enabled(params, "invoice_creation"), "invoice_data": invoice_data}
     return {
         **{name: params.get(name) for name in GIVEN_AS_SENT.split()},
         **objects.nulls(
@@ -151,12 +174,9 @@ def _fields(params: Json) -> Json:
             **params.get("custom_text", {}),
         },
         "customer_creation": creation,
-        "invoice_creation": {
-            "enabled": is_enabled(params, "invoice_creation"),
-            "invoice_data": invoice_data,
-        },
-        "payment_method_collection": "if_required",
-        "payment_method_types": list(payments.METHODS),
+        "invoice_creation": invoicing if is_payment else None,
+        "payment_method_collection": params.get("payment_method_collection", usual),
+        "payment_method_types": list(payment_methods.TYPES),
         "payment_status": "unpaid",
         "phone_number_collection": {"enabled": False},
         "shipping_options": [],
@@ -169,4 +189,5 @@ def _fields(params: Json) -> Json:
         "ui_mode": "hosted_page",
         "_customer_update": params.get("customer_update", {}),
         "_payment_intent_data": params.get("payment_intent_data", {}),
+        "_subscription_data": params.get("subscription_data", {}),
     }

@@ -1,7 +1,17 @@
 """The control API's part in Stripe: playing the buyer and the bank, and sending events again."""
 
 from simulator.fields import TEXT, ControlError, one_of, read_body
-from simulator.stripe import checkouts, objects, paying
+from simulator.stripe import (
+    checkouts,
+    collecting,
+    invoices,
+    lifecycle,
+    meters,
+    objects,
+    paying,
+    payment_methods,
+    portal,
+)
 from simulator.web import Json, Reply, Request, Routes, json_reply
 from simulator.world import World
 
@@ -14,6 +24,7 @@ def act_on_checkout(world: World, request: Request, session_id: str) -> Reply:
         request,
         "action",
         action=one_of(*paying.STAGE_NEEDED),
+        card_brand=one_of(*payment_methods.BRANDS),
         email=TEXT,
         name=TEXT,
         promotion_code=TEXT,
@@ -27,6 +38,45 @@ def act_on_checkout(world: World, request: Request, session_id: str) -> Reply:
         raise ControlError(str(refusal)) from None
     redirect_url = paying.return_url(session) if session["status"] == "complete" else None
     return json_reply({"redirect_url": redirect_url, "session": objects.public(session)})
+
+
+@routes.on("POST", "/control/stripe/subscriptions/{id}")
+def act_on_subscription(world: World, request: Request, subscription_id: str) -> Reply:
+    asked = read_body(
+        request,
+        action=one_of("pay", "cancel", "pause"),
+        after_retries=one_of(*collecting.STATUS_AFTER_RETRIES),
+        payments=one_of(*collecting.OUTCOMES),
+    )
+    subscription = _find(world, "subscription", subscription_id)
+    action = asked.pop("action", None)
+    if action == "pay":
+        subscription["_payments"] = "succeed"
+        for invoice in invoices.of_subscription(world, subscription, "open"):
+            if collecting.is_payable(world, invoice):
+                collecting.pay_in_person(world, invoice)
+    elif action and not portal.is_running(subscription):
+        raise ControlError(f"This subscription is {subscription['status']}.")
+    elif action == "cancel":
+        portal.cancel(world, subscription)
+    elif action == "pause":
+        with lifecycle.changing(world, subscription):
+            lifecycle.pause(world, subscription)
+    subscription.update({f"_{name}": value for name, value in asked.items()})
+    return json_reply(objects.public(objects.save(world, subscription)))
+
+
+@routes.on("POST", "/control/stripe/customers/{id}/card")
+def give_card(world: World, request: Request, customer_id: str) -> Reply:
+    brand = read_body(request, brand=one_of(*payment_methods.BRANDS)).get("brand", "visa")
+    customer = _find(world, "customer", customer_id)
+    return json_reply(payment_methods.give_default(world, customer, brand))
+
+
+@routes.on("GET", "/control/stripe/meter_events")
+def list_meter_events(world: World, request: Request) -> Reply:
+    rows = meters.counted(world)
+    return json_reply([{name: row[name] for name in row if name != "id"} for row in rows])
 
 
 @routes.on("GET", "/control/stripe/events")
@@ -45,6 +95,6 @@ def resend_event(world: World, request: Request, event_id: str) -> Reply:
 
 def _find(world: World, kind: str, object_id: str) -> Json:
     found = objects.table(world, kind).get(object_id)
-    if found is None:
+    if found is None or found.get("deleted"):
         raise ControlError(f"There is no {kind} '{object_id}'.", 404)
     return found

@@ -1,6 +1,6 @@
 import secrets
 
-from simulator.stripe import objects
+from simulator.stripe import objects, renewals
 from simulator.stripe.endpoints import Resource
 from simulator.stripe.errors import Missing
 from simulator.stripe.params import METADATA, TEXT, Email, Fields, ListOf, Text, Unsettable
@@ -20,7 +20,6 @@ DETAILS = Fields(
     preferred_locales=ListOf(TEXT),
 )
 
-customers.allow_delete()
 customers.allow_list(Fields(email=Text(512)))
 
 
@@ -56,6 +55,13 @@ def retrieve(world: World, params: Json, customer_id: str) -> Json:
 def update(world: World, params: Json, customer_id: str) -> Json:
     customer = objects.find(world, "customer", customer_id)
     return objects.update(world, customer, _with_whole_address(params))
+
+
+@customers.on("DELETE", "/{id}")
+def delete(world: World, params: Json, customer_id: str) -> Json:
+    customer = objects.find(world, "customer", customer_id)
+    renewals.cancel_for_deleted_customer(world, customer_id)
+    return objects.delete(world, customer)
 
 
 def _with_whole_address(params: Json) -> Json:

@@ -24,12 +24,12 @@ from simulator.world import World
 coupons = Resource("coupon", "/v1/coupons")
 promotion_codes = Resource("promotion_code", "/v1/promotion_codes")
 
-SEEDED_PERCENT_OFF = {"FREE100": 100.0, "HALF50": 50.0}
+SEEDED_PERCENT_OFF = {"FREE100": 100.0, "HALF50": 50.0, "FIRST50": 50.0}
 COUPON = Fields(
     amount_off=Integer(least=1),
     currency=Currency(),
     duration=Choice("forever once repeating"),
-    duration_in_months=Integer(least=1),
+    duration_in_months=Integer(1, 1200),
     id=TEXT,
     max_redemptions=Integer(least=1),
     metadata=METADATA,
@@ -106,6 +106,19 @@ def find_code(world: World, code: str, customer_id: str | None) -> Json | None:
     return None
 
 
+def checked(world: World, asked: Json, currency: str, place: str) -> Json:
+    """Takes a discount as the seller asks for it."""
+    if len(asked) != 1:
+        raise InvalidRequest("Give either a coupon or a promotion_code.", place)
+    [(kind, object_id)] = asked.items()
+    param = f"{place}[{kind}]"
+    objects.find(world, kind, object_id, param)
+    discount = objects.nulls("coupon promotion_code") | asked
+    if not is_usable(world, discount, currency):
+        raise InvalidRequest(f"This {kind} has run out, or is for another currency.", param)
+    return discount
+
+
 def discount_of(promotion_code: Json) -> Json:
     """As a Checkout Session lists it."""
     return {"coupon": None, "promotion_code": promotion_code["id"]}
@@ -124,6 +137,8 @@ def is_usable(world: World, discount: Json, currency: str) -> bool:
 
 def redeem(world: World, discount: Json) -> None:
     for part in _parts(world, discount):
+        if part.get("deleted"):
+            continue
         part["times_redeemed"] += 1
         if part["times_redeemed"] == part["max_redemptions"]:
             part["valid" if part["object"] == "coupon" else "active"] = False
@@ -133,7 +148,7 @@ def redeem(world: World, discount: Json) -> None:
 def _parts(world: World, discount: Json) -> list[Json]:
     """The coupon, then the promotion code if it came by one."""
     all_coupons = objects.table(world, "coupon")
-    if discount["coupon"]:
+    if discount.get("coupon"):
         return [all_coupons[discount["coupon"]]]
     code = objects.table(world, "promotion_code")[discount["promotion_code"]]
     return [all_coupons[code["promotion"]["coupon"]], code]

@@ -46,7 +46,7 @@ class Resource:
     def on(
         self, method: str, suffix: str = "", allowed: Fields = NOTHING, returns: str = ""
     ) -> Callable[[AnyAction], AnyAction]:
-        if method != "DELETE":
+        if method != "DELETE" or allowed.fields:
             allowed = allowed.plus(expand=ListOf(TEXT))
 
         def register(action: AnyAction) -> AnyAction:
@@ -71,13 +71,30 @@ class Resource:
         def delete(world: World, params: Json, object_id: str) -> Json:
             return objects.delete(world, objects.find(world, self.kind, object_id))
 
-    def allow_list(self, filters: Fields = NOTHING, **special: listing.Filter) -> None:
-        """A filter compares the field of its name, unless `special` has another test for it."""
+    def allow_list(
+        self,
+        filters: Fields = NOTHING,
+        *,
+        by_date: bool = True,
+        defaults: Json | None = None,
+        indexes: tuple[str, ...] = (),
+        **special: listing.Filter,
+    ) -> None:
+        """A filter compares the field of its name, unless `special` has another test for it.
+
+        The first of `indexes` that is asked for is looked up with `objects.indexed` instead.
+        """
         tests: dict[str, listing.Filter] = {"created": listing.was_created_within, **special}
-        allowed = listing.LISTING.plus(**filters.fields)
+        allowed = (listing.LISTING if by_date else listing.PAGING).plus(**filters.fields)
 
         @self.on("GET", "", allowed, returns=expanding.LIST_OF + self.kind)
         def list_newest_first(world: World, params: Json) -> Json:
+            params = (defaults or {}) | params
+            if index := next((name for name in indexes if name in params), None):
+                rows = objects.indexed(world, self.kind, index, params.pop(index))
+            else:
+                rows = list(objects.table(world, self.kind))
+
             def keep(row: Json) -> bool:
                 return not row.get("deleted") and all(
                     tests[name](row, value) if name in tests else row[name] == value
@@ -85,5 +102,4 @@ class Resource:
                     if name not in listing.PAGING.fields
                 )
 
-            rows = list(objects.table(world, self.kind))[::-1]
-            return listing.page(self.path, rows, params, keep)
+            return listing.page(self.path, rows[::-1], params, keep)

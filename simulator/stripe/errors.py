@@ -9,10 +9,12 @@ def error(
 
 
 class InvalidRequest(Refusal):
+    kind = "invalid_request_error"
+
     def __init__(
         self, message: str, param: str | None = None, code: str | None = None, status: int = 400
     ) -> None:
-        super().__init__(error(status, message, param=param, code=code))
+        super().__init__(error(status, message, self.kind, param=param, code=code))
 
 
 class Missing(InvalidRequest):
@@ -21,3 +23,10 @@ class Missing(InvalidRequest):
     def __init__(self, kind: str, object_id: str, param: str | None = None) -> None:
         message = f"No such {kind}: '{object_id}'"
         super().__init__(message, param or "id", "resource_missing", 400 if param else 404)
+
+
+class CardDeclined(InvalidRequest):
+    kind = "card_error"
+
+    def __init__(self) -> None:
+        super().__init__("Your card was declined.", code="card_declined", status=402)

@@ -15,19 +15,51 @@ LINKS: dict[str, dict[str, str]] = {
     "charge": {"customer": "customer", "payment_intent": "payment_intent"},
     "checkout.session": {
         "customer": "customer",
-        "discounts": "discount",
+        "discounts": "asked_discount",
         "invoice": "invoice",
         "line_items": f"{LIST_OF}item",
         "payment_intent": "payment_intent",
+        "subscription": "subscription",
     },
-    "discount": {"coupon": "coupon", "promotion_code": "promotion_code"},
-    "invoice": {"customer": "customer"},
+    "asked_discount": {"coupon": "coupon", "promotion_code": "promotion_code"},
+    "customer": {"invoice_settings": "invoice_settings"},
+    "discount": {"promotion_code": "promotion_code", "source": "promotion"},
+    "invoice": {
+        "customer": "customer",
+        "discounts": "discount",
+        "parent": "invoice_parent",
+        "payments": f"{LIST_OF}invoice_payment",
+    },
+    "invoice_parent": {"subscription_details": "subscription_details"},
+    "invoice_payment": {"invoice": "invoice", "payment": "payment"},
+    "invoice_settings": {"default_payment_method": "payment_method"},
     "item": {"price": "price"},
-    "payment_intent": {"customer": "customer", "latest_charge": "charge"},
+    "payment": {"payment_intent": "payment_intent"},
+    "payment_intent": {
+        "customer": "customer",
+        "latest_charge": "charge",
+        "payment_method": "payment_method",
+    },
+    "payment_method": {"customer": "customer"},
+    "phase": {"items": "item"},
     "price": {"product": "product"},
     "product": {"default_price": "price"},
     "promotion": {"coupon": "coupon"},
     "promotion_code": {"customer": "customer", "promotion": "promotion"},
+    "subscription": {
+        "customer": "customer",
+        "default_payment_method": "payment_method",
+        "discounts": "discount",
+        "items": f"{LIST_OF}item",
+        "latest_invoice": "invoice",
+        "schedule": "subscription_schedule",
+    },
+    "subscription_details": {"subscription": "subscription"},
+    "subscription_schedule": {
+        "customer": "customer",
+        "phases": "phase",
+        "subscription": "subscription",
+    },
 }
 
 
@@ -53,7 +85,7 @@ def present(world: World, kind: str, row: Json, paths: list[str]) -> Json:
     names = {name for name, _, _ in steps} | ({"data"} if kind.startswith(LIST_OF) else set())
     for name in names:
         rest = [rest for first, _, rest in steps if first == name and rest]
-        value = row[name] if name in row else row[f"_{name}"]
+        value = row[f"_{name}"] if f"_{name}" in row else row[name]
         shown[name] = _follow(world, _links(kind)[name], value, rest)
     return shown
 

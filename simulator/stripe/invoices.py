@@ -1,33 +1,73 @@
-from simulator.stripe import listing, objects
+"""Invoices, the payments on them, and the steps from draft to paid or void."""
+
+from simulator.stripe import listing, money, objects, payments, subscription_discounts
 from simulator.stripe.endpoints import Resource
+from simulator.stripe.expanding import LIST_OF
 from simulator.stripe.params import TEXT, Choice, Fields
 from simulator.web import Json
 from simulator.world import World
 
 invoices = Resource("invoice", "/v1/invoices")
+invoice_payments = Resource("invoice_payment", "/v1/invoice_payments")
 
 INVOICE_PAGE = "/invoice.stripe.com/i"
 
 invoices.allow_retrieve()
-invoices.allow_list(Fields(customer=TEXT, status=Choice("draft open paid uncollectible void")))
+invoices.allow_list(
+    Fields(customer=TEXT, status=Choice("draft open paid uncollectible void"), subscription=TEXT),
+    indexes=("subscription", "customer"),
+)
+invoice_payments.allow_retrieve()
+invoice_payments.allow_list(
+    Fields(
+        invoice=TEXT,
+        payment=Fields(
+            "type",
+            "payment_intent",
+            payment_intent=TEXT,
+            type=Choice("payment_intent payment_record"),
+        ),
+        status=Choice("canceled open paid"),
+    ),
+    indexes=("payment", "invoice"),
+)
 
 
-def issue_for_checkout(world: World, session: Json) -> Json:
-    """Checkout issues its invoice only once the session is paid."""
-    invoice = objects.new(world, "invoice", "in", _fields(world, session))
-    lines = [_line(invoice, item) for item in session["_line_items"]["data"]]
-    invoice["lines"] = listing.list_object(f"{invoices.path}/{invoice['id']}/lines", lines)
+@invoices.on("GET", "/{id}/lines", listing.PAGING, returns=f"{LIST_OF}line_item")
+def list_lines(world: World, params: Json, invoice_id: str) -> Json:
+    lines = objects.find(world, "invoice", invoice_id)["lines"]
+    return listing.page(lines["url"], lines["data"], params)
+
+
+def of_subscription(world: World, subscription: Json, status: str) -> list[Json]:
+    issued = objects.indexed(world, "invoice", "subscription", subscription["id"])
+    return [invoice for invoice in issued if invoice["status"] == status]
+
+
+def create(world: World, invoice: Json) -> None:
+    subscription_discounts.record(world, invoice["_discounts"])
+    objects.index(world, invoice, customer=invoice["customer"])
+    if invoice["_subscription"]:
+        objects.index(world, invoice, subscription=invoice["_subscription"])
     objects.save(world, invoice, "invoice.created")
-    _finalize(world, invoice)
-    _mark_paid(world, invoice)
-    return invoice
 
 
-def _finalize(world: World, invoice: Json) -> None:
-    customer = objects.table(world, "customer")[invoice["customer"]]
+def apply_balance(world: World, invoice: Json) -> int:
+    """Returns the balance left: a credit, or a debt that is too small to charge."""
+    balance = _customer(world, invoice).get("balance", 0) if invoice["_subscription"] else 0
+    owed: int = invoice["total"] + balance
+    is_carried = invoice["_subscription"] and owed < money.smallest_charge(invoice["currency"])
+    due = 0 if is_carried else owed
+    invoice.update(amount_due=due, amount_remaining=due, starting_balance=balance)
+    return owed - due
+
+
+def finalize(world: World, invoice: Json) -> None:
+    customer = _customer(world, invoice)
     invoice.update(
+        automatically_finalizes_at=None,
         effective_at=world.clock.timestamp(),
-        ending_balance=0,
+        ending_balance=apply_balance(world, invoice),
         hosted_invoice_url=f"{world.url}{INVOICE_PAGE}/{invoice['id']}",
         number=f"{customer['invoice_prefix']}-{customer['next_invoice_sequence']:04}",
         status="open",
@@ -35,99 +75,79 @@ def _finalize(world: World, invoice: Json) -> None:
     invoice["status_transitions"]["finalized_at"] = world.clock.timestamp()
     customer["next_invoice_sequence"] += 1
     objects.save(world, customer)
+    _move_balance(world, invoice, invoice["ending_balance"] - invoice["starting_balance"])
     objects.save(world, invoice, "invoice.finalized")
 
 
-def _mark_paid(world: World, invoice: Json) -> None:
-    invoice.update(amount_paid=invoice["total"], amount_remaining=0, attempted=True, status="paid")
-    invoice["status_transitions"]["paid_at"] = world.clock.timestamp()
-    objects.save(world, invoice, "invoice.paid")
-    objects.emit(world, "invoice.payment_succeeded", invoice)
-
-
-def _fields(world: World, session: Json) -> Json:
-    asked = session["invoice_creation"]["invoice_data"]
-    buyer = session["customer_details"]
-    items = session["_line_items"]["data"]
-    total, tax = session["amount_total"], session["total_details"]["amount_tax"]
-    discount = session["total_details"]["amount_discount"]
-    discount_ids = [objects.new_id("di") for _ in session["discounts"]]
-    return {
-        **{name: asked[name] for name in ("description", "footer", "metadata")},
-        **{
-            f"customer_{name}": buyer[name]
-            for name in ("address", "email", "name", "phone", "tax_exempt", "tax_ids")
-        },
-        **objects.nulls(
-            "application default_payment_method due_date effective_at ending_balance "
-            "hosted_invoice_url invoice_pdf next_payment_attempt number parent receipt_number"
-        ),
-        **dict.fromkeys(["amount_overpaid", "amount_paid", "amount_shipping", "attempt_count"], 0),
-        "amount_due": total,
-        "amount_remaining": total,
-        "attempted": False,
-        "auto_advance": False,
-        "automatic_tax": session["automatic_tax"] | {"disabled_reason": None},
-        "billing_reason": "manual",
-        "collection_method": "send_invoice",
-        "currency": session["currency"],
-        "customer": session["customer"],
-        "default_tax_rates": [],
-        "discounts": discount_ids,
-        "issuer": {"type": "self"},
-        "payment_settings": objects.nulls(
-            "default_mandate payment_method_options payment_method_types"
-        ),
-        "period_end": world.clock.timestamp(),
-        "period_start": world.clock.timestamp(),
-        "post_payment_credit_notes_amount": 0,
-        "pre_payment_credit_notes_amount": 0,
-        "starting_balance": 0,
-        "status": "draft",
-        "status_transitions": objects.nulls(
-            "finalized_at marked_uncollectible_at paid_at voided_at"
-        ),
-        "subtotal": session["amount_subtotal"],
-        "total": total,
-        "total_discount_amounts": [{"amount": discount, "discount": id_} for id_ in discount_ids],
-        "total_excluding_tax": total - tax,
-        "total_taxes": [_tax(item) for item in items if item["amount_tax"]],
-    }
-
-
-def _tax(item: Json) -> Json:
-    is_inclusive = item["price"]["tax_behavior"] == "inclusive"
-    return {
-        "amount": item["amount_tax"],
-        "tax_behavior": "inclusive" if is_inclusive else "exclusive",
-        "tax_rate_details": {"tax_rate": "txr_simulated"},
-        "taxability_reason": "standard_rated",
-        "taxable_amount": item["amount_total"] - item["amount_tax"],
-        "type": "tax_rate_details",
-    }
-
-
-def _line(invoice: Json, item: Json) -> Json:
-    price = item["price"]
-    return {
-        "id": objects.new_id("il"),
-        "object": "line_item",
-        "amount": item["amount_subtotal"],
-        "currency": item["currency"],
-        "description": item["description"],
-        "discountable": True,
-        "discounts": [],
+def add_payment(world: World, invoice: Json, intent_id: str) -> None:
+    fields = {
+        "amount_paid": None,
+        "amount_requested": invoice["amount_due"],
+        "currency": invoice["currency"],
         "invoice": invoice["id"],
-        "livemode": False,
-        "metadata": {},
-        "parent": None,
-        "period": {"start": invoice["period_start"], "end": invoice["period_end"]},
-        "pricing": {
-            "price_details": {"price": price["id"], "product": price["product"]},
-            "type": "price_details",
-            "unit_amount_decimal": price["unit_amount_decimal"],
-        },
-        "quantity": item["quantity"],
-        "subtotal": item["amount_subtotal"],
-        "taxes": [_tax(item)] if item["amount_tax"] else [],
+        "is_default": True,
+        "payment": {"payment_intent": intent_id, "type": "payment_intent"},
+        "status": "open",
+        "status_transitions": objects.nulls("canceled_at paid_at"),
     }
+    payment = objects.new_without_metadata(world, "invoice_payment", "inpay", fields)
+    objects.index(world, objects.save(world, payment), invoice=invoice["id"])
+    objects.index(world, payment, payment=payment["payment"])
+    invoice["_payments"]["data"].append(payment["id"])
+    objects.save(world, invoice)
+
+
+def intent_of(world: World, invoice: Json) -> Json:
+    [payment] = _payments(world, invoice)
+    return objects.table(world, "payment_intent")[payment["payment"]["payment_intent"]]
+
+
+def mark_paid(world: World, invoice: Json) -> None:
+    invoice.update(amount_paid=invoice["amount_due"], amount_remaining=0, attempted=True)
+    _close(world, invoice, "paid", "paid")
+    objects.emit(world, "invoice.payment_succeeded", invoice)
+    for payment in _payments(world, invoice):
+        payment.update(amount_paid=payment["amount_requested"], status="paid")
+        payment["status_transitions"]["paid_at"] = world.clock.timestamp()
+        objects.save(world, payment, "invoice_payment.paid")
+
+
+def void(world: World, invoice: Json) -> None:
+    for payment in _payments(world, invoice):
+        payments.cancel(world, payment["payment"]["payment_intent"])
+        payment["status"] = "canceled"
+        payment["status_transitions"]["canceled_at"] = world.clock.timestamp()
+        objects.save(world, payment)
+    _move_balance(world, invoice, invoice["starting_balance"] - invoice["ending_balance"])
+    _close(world, invoice, "void", "voided")
+
+
+def mark_uncollectible(world: World, invoice: Json) -> None:
+    _close(world, invoice, "uncollectible", "marked_uncollectible")
+
+
+def stop_collecting(world: World, invoice: Json) -> None:
+    stopped = objects.nulls("automatically_finalizes_at next_payment_attempt")
+    objects.update(world, invoice, stopped | {"auto_advance": False})
+
+
+def _close(world: World, invoice: Json, status: str, transition: str) -> None:
+    invoice["status_transitions"][f"{transition}_at"] = world.clock.timestamp()
+    objects.update(
+        world, invoice, {"auto_advance": False, "next_payment_attempt": None, "status": status}
+    )
+    objects.emit(world, f"invoice.{transition}", invoice)
+
+
+def _move_balance(world: World, invoice: Json, amount: int) -> None:
+    customer = _customer(world, invoice)
+    if not customer.get("deleted"):
+        objects.update(world, customer, {"balance": customer["balance"] + amount})
+
+
+def _payments(world: World, invoice: Json) -> list[Json]:
+    return objects.indexed(world, "invoice_payment", "invoice", invoice["id"])
+
+
+def _customer(world: World, invoice: Json) -> Json:
+    return objects.table(world, "customer")[invoice["customer"]]

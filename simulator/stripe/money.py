@@ -17,8 +17,17 @@ def format_money(amount: int, currency: str) -> str:
     return f"{currency.upper()} {Decimal(amount).scaleb(-decimals):,.{decimals}f}"
 
 
+def format_rate(amount: str, currency: str) -> str:
+    """For a unit price, which may be a fraction of the smallest coin."""
+    return f"{currency.upper()} {Decimal(amount).scaleb(-DECIMALS.get(currency, 2)):,f}"
+
+
+def smallest_charge(currency: str) -> int:
+    return SMALLEST_CHARGES.get(currency, 1)
+
+
 def check_total(amount: int, currency: str) -> None:
-    if 0 < amount < (smallest := SMALLEST_CHARGES.get(currency, 1)):
+    if 0 < amount < (smallest := smallest_charge(currency)):
         message = f"The total must be at least {format_money(smallest, currency)}."
         raise InvalidRequest(message, code="amount_too_small")
     if amount > (largest := LARGEST_CHARGES.get(currency, LARGEST_CHARGE)):

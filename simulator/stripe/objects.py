@@ -3,7 +3,7 @@
 A field that starts with an underscore is not shown, unless `expand` asks for it by name.
 """
 
-import copy
+import json
 import secrets
 
 from simulator.store import Table
@@ -25,14 +25,13 @@ def new_id(prefix: str) -> str:
 
 def new(world: World, kind: str, prefix: str, fields: Json) -> Json:
     """An object that is not saved yet."""
-    return {
-        "id": new_id(prefix),
-        "object": kind,
-        "created": world.clock.timestamp(),
-        "livemode": False,
-        **fields,
-        "metadata": merge_metadata({}, fields.get("metadata")),
-    }
+    metadata = merge_metadata({}, fields.get("metadata"))
+    return new_without_metadata(world, kind, prefix, fields) | {"metadata": metadata}
+
+
+def new_without_metadata(world: World, kind: str, prefix: str, fields: Json) -> Json:
+    now = world.clock.timestamp()
+    return {"id": new_id(prefix), "object": kind, "created": now, "livemode": False, **fields}
 
 
 def nulls(names: str) -> Json:
@@ -54,6 +53,24 @@ def save(world: World, row: Json, event_type: str | None = None) -> Json:
     return row
 
 
+def index(world: World, row: Json, **values: object) -> None:
+    """Lets `indexed` find the row by these values without reading the whole table."""
+    for name, value in values.items():
+        key = _index_key(row["object"], name, value)
+        entry = table(world, "index").get(key) or {"id": key, "ids": []}
+        entry["ids"].append(row["id"])
+        table(world, "index").save(entry)
+
+
+def indexed(world: World, kind: str, name: str, value: object) -> list[Json]:
+    entry = table(world, "index").get(_index_key(kind, name, value))
+    return [table(world, kind)[row_id] for row_id in entry["ids"]] if entry else []
+
+
+def _index_key(kind: str, name: str, value: object) -> str:
+    return json.dumps([kind, name, value], sort_keys=True)
+
+
 def update(world: World, row: Json, changes: Json) -> Json:
     if "metadata" in changes:
         changes = changes | {"metadata": merge_metadata(row["metadata"], changes["metadata"])}
@@ -73,7 +90,10 @@ def delete(world: World, row: Json) -> Json:
 
 
 def public(row: Json) -> Json:
-    return copy.deepcopy({name: value for name, value in row.items() if not name.startswith("_")})
+    shown = {name: value for name, value in row.items() if not name.startswith("_")}
+    # Several times faster than `deepcopy`, and every event takes a copy.
+    copy: Json = json.loads(json.dumps(shown))
+    return copy
 
 
 def emit(world: World, event_type: str, row: Json, previous: Json | None = None) -> None:

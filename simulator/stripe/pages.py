@@ -4,12 +4,22 @@ from dataclasses import fields
 
 from simulator.clock import iso
 from simulator.rendering import PageNotFound, page
-from simulator.stripe import checkouts, invoices, objects, paying, payments
+from simulator.stripe import (
+    checkouts,
+    collecting,
+    invoices,
+    objects,
+    paying,
+    payment_methods,
+    payments,
+    portal,
+    subscribing,
+)
 from simulator.stripe.money import format_money
 from simulator.web import Json, Reply, Request, Routes, redirect
 from simulator.world import World
 
-routes = Routes()
+routes = Routes(portal.routes)
 
 PAY_PAGE = checkouts.PAY_PAGE + "/{id}"
 ACTION_BY_BUTTON = {"pay": "pay", "pay_and_close": "pay", "decline": "decline", "delay": "delay"}
@@ -27,7 +37,7 @@ def show_checkout(world: World, request: Request, session_id: str) -> Reply:
     session = _find(world, checkouts.KIND, session_id)
     if session["status"] != "open":
         return _notice(world, session)
-    return _pay_page(session, paying.Entries())
+    return _pay_page(world, session, paying.Entries())
 
 
 @routes.on("POST", PAY_PAGE)
@@ -40,13 +50,13 @@ def submit_checkout(world: World, request: Request, session_id: str) -> Reply:
     if session["status"] == "open":
         entries = paying.Entries(*(form.get(f.name, "").strip() for f in fields(paying.Entries)))
         if button not in ACTION_BY_BUTTON:
-            return _pay_page(session, entries, "Use one of the buttons.", 400)
+            return _pay_page(world, session, entries, "Use one of the buttons.", 400)
         try:
             paying.act(world, session, ACTION_BY_BUTTON[button], entries)
         except paying.CannotDo as refusal:
-            return _pay_page(session, entries, str(refusal), 400)
+            return _pay_page(world, session, entries, str(refusal), 400)
         if button == "decline":
-            return _pay_page(session, entries, "Your card was declined. Try again.", 402)
+            return _pay_page(world, session, entries, "Your card was declined. Try again.", 402)
     # A second click on Pay leads where the first did.
     if session["status"] == "complete" and button != "pay_and_close":
         return redirect(paying.return_url(session))
@@ -70,18 +80,28 @@ def show_invoice(world: World, request: Request, invoice_id: str) -> Reply:
         ("Email", invoice["customer_email"]),
         *(("Tax ID", tax_id["value"]) for tax_id in invoice["customer_tax_ids"]),
     ]
-    return page("document.html", {"title": f"Invoice {invoice['number']}", "facts": facts, **bill})
+    if invoice["amount_due"] != invoice["total"]:
+        facts.append(("After balance", format_money(invoice["amount_due"], invoice["currency"])))
+    context = {"title": f"Invoice {invoice['number']}", "facts": facts, **bill}
+    return page("document.html", context | {"is_payable": collecting.is_payable(world, invoice)})
+
+
+@routes.on("POST", invoices.INVOICE_PAGE + "/{id}")
+def pay_invoice(world: World, request: Request, invoice_id: str) -> Reply:
+    invoice = _find(world, "invoice", invoice_id)
+    if collecting.is_payable(world, invoice):
+        collecting.pay_in_person(world, invoice)
+    return redirect(invoice["hosted_invoice_url"])
 
 
 @routes.on("GET", payments.RECEIPT_PAGE + "/{id}")
 def show_receipt(world: World, request: Request, charge_id: str) -> Reply:
     charge = _find(world, "charge", charge_id)
-    method = charge["payment_method_details"]
     facts = [
         ("Status", charge["status"]),
         ("Date", iso(charge["created"])[:10]),
         ("Email", charge["billing_details"]["email"]),
-        ("Method", f"{method['type']} ending in {method[method['type']]['last4']}"),
+        ("Method", payment_methods.describe(charge["payment_method_details"])),
         ("Payment", charge["payment_intent"]),
     ]
     bill = _bill(charge["currency"], [], total=charge["amount"])
@@ -89,17 +109,20 @@ def show_receipt(world: World, request: Request, charge_id: str) -> Reply:
 
 
 def _pay_page(
-    session: Json, entries: paying.Entries, problem: str = "", status: int = 200
+    world: World, session: Json, entries: paying.Entries, problem: str = "", status: int = 200
 ) -> Reply:
     items = session["_line_items"]["data"]
     bill = _bill(
         session["currency"],
-        [(item["description"], item["quantity"], item["amount_subtotal"]) for item in items],
+        [(item["description"], item["quantity"] or 1, item["amount_subtotal"]) for item in items],
         discount=session["total_details"]["amount_discount"],
         tax=session["total_details"]["amount_tax"],
         total=session["amount_total"],
     )
     context = {"session": session, "email": checkouts.known_email(session), "entries": entries}
+    context["brands"] = list(payment_methods.LAST4_BY_BRAND)
+    if session["mode"] == "subscription":
+        context["terms"] = subscribing.describe(session, world.clock.timestamp())
     return page("checkout.html", {**context, **bill, "problem": problem}, status)
 
 
@@ -121,6 +144,7 @@ def _notice(world: World, session: Json) -> Reply:
 
 def _find(world: World, kind: str, object_id: str) -> Json:
     found = objects.table(world, kind).get(object_id)
-    if found is None:
+    # A draft has no page yet.
+    if found is None or found.get("status") == "draft":
         raise PageNotFound("Stripe has nothing at this address.")
     return found

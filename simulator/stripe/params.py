@@ -12,6 +12,7 @@ from simulator.web import Json
 MOST_METADATA_KEYS = 50
 LONGEST_METADATA_KEY = 40
 LONGEST_METADATA_VALUE = 500
+LAST_MOMENT = 9_999_999_999
 
 
 class Param(ABC):
@@ -118,6 +119,20 @@ class Choice(Param):
         if value not in self.choices:
             raise InvalidRequest(f"Invalid {name}: must be one of {', '.join(self.choices)}", name)
         return str(value)
+
+
+class Moment(Choice):
+    """A timestamp, or one of the words that stand for one."""
+
+    def convert(self, value: Any, name: str) -> Any:
+        return value if value in self.choices else Integer(most=LAST_MOMENT).convert(value, name)
+
+
+class DecimalAmount(Param):
+    def convert(self, value: Any, name: str) -> str:
+        if not isinstance(value, str) or not re.fullmatch(r"[0-9]{1,12}(\.[0-9]{1,12})?", value):
+            raise InvalidRequest(f"Invalid decimal: {value}. It may have 12 places.", name)
+        return value
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,18 @@
 import copy
 from dataclasses import dataclass
 
-from simulator.stripe import checkouts, customers, discounts, invoices, objects, payments, totals
+from simulator.stripe import (
+    checkouts,
+    customers,
+    discounts,
+    invoices,
+    invoicing,
+    objects,
+    payment_methods,
+    payments,
+    subscribing,
+)
+from simulator.stripe.checkout_params import is_enabled
 from simulator.stripe.params import is_email
 from simulator.web import Json
 from simulator.world import World
@@ -32,6 +43,7 @@ class Entries:
     name: str = ""
     promotion_code: str = ""
     tax_id: str = ""
+    card_brand: str = ""
 
 
 def stage(world: World, session: Json) -> str:
@@ -54,9 +66,13 @@ def act(world: World, session: Json, action: str, entries: Entries) -> None:
         checkouts.expire_if_open(world, session["id"])
     elif action == "settle":
         payments.succeed(world, _intent(world, session))
+        if session["subscription"]:
+            subscribing.hear_from_bank(world, session, is_paid=True)
         _mark_paid(world, session, "checkout.session.async_payment_succeeded")
     elif action == "fail":
         payments.fail(world, _intent(world, session))
+        if session["subscription"]:
+            subscribing.hear_from_bank(world, session, is_paid=False)
         objects.emit(world, "checkout.session.async_payment_failed", session)
     else:
         _submit(world, session, action, entries)
@@ -64,18 +80,18 @@ def act(world: World, session: Json, action: str, entries: Entries) -> None:
 
 def _submit(world: World, session: Json, action: str, entries: Entries) -> None:
     filled = _filled_in(world, session, entries)
+    brand = payment_methods.BANK if action == "delay" else entries.card_brand or "visa"
     if action == "decline":
-        if not filled["amount_total"]:
-            raise CannotDo("There is nothing to pay, so there is nothing to decline.")
-        # The buyer may try again with other entries, so the session keeps only the attempt.
-        intent = _charge(world, filled, payments.CARD)
-        payments.fail(world, intent)
-        session["payment_intent"] = intent["id"]
-        objects.save(world, session)
+        _decline(world, session, filled, brand)
         return
 
     session.update(filled, status="complete", url=None)
     _save_customer(world, session)
+    if session["mode"] == "subscription":
+        method = payment_methods.create(world, brand, session["customer_details"])
+        subscribing.start(world, session, method)
+        objects.save(world, session, "checkout.session.completed")
+        return
     for discount in session["discounts"]:
         discounts.redeem(world, discount)
     if not session["amount_total"]:
@@ -84,11 +100,23 @@ def _submit(world: World, session: Json, action: str, entries: Entries) -> None:
             session["payment_intent"] = None
         _mark_paid(world, session, "checkout.session.completed")
     elif action == "delay":
-        payments.leave_processing(world, _charge(world, session, payments.BANK))
+        payments.leave_processing(world, _charge(world, session, brand))
         objects.save(world, session, "checkout.session.completed")
     else:
-        payments.succeed(world, _charge(world, session, payments.CARD))
+        payments.succeed(world, _charge(world, session, brand))
         _mark_paid(world, session, "checkout.session.completed")
+
+
+def _decline(world: World, session: Json, filled: Json, brand: str) -> None:
+    """The buyer may try again with other entries, so the session keeps only the attempt."""
+    is_payment = session["mode"] == "payment"
+    if filled["amount_total"]:
+        payments.fail(world, _charge(world, filled, brand))
+    elif is_payment:
+        raise CannotDo("There is nothing to pay, so there is nothing to decline.")
+    if is_payment:
+        session["payment_intent"] = filled["payment_intent"]
+        objects.save(world, session)
 
 
 def _filled_in(world: World, original: Json, entries: Entries) -> Json:
@@ -100,6 +128,8 @@ def _filled_in(world: World, original: Json, entries: Entries) -> Json:
     email = checkouts.known_email(session) or entries.email or DEFAULT_EMAIL
     if not is_email(email):
         raise CannotDo("This email address is not valid.")
+    if entries.card_brand not in ("", *payment_methods.BRANDS):
+        raise CannotDo("This card is not accepted.")
     if entries.tax_id and not session["tax_id_collection"]["enabled"]:
         raise CannotDo("This checkout does not collect a tax ID.")
     if entries.promotion_code:
@@ -118,7 +148,7 @@ def _filled_in(world: World, original: Json, entries: Entries) -> Json:
     )
     if is_taxed:
         session["automatic_tax"]["status"] = "complete"
-    totals.work_out(world, session)
+    checkouts.work_out(world, session)
     return session
 
 
@@ -142,7 +172,7 @@ def _save_customer(world: World, session: Json) -> None:
         session["customer"] = customers.create(world, details)["id"]
 
 
-def _charge(world: World, session: Json, method: str) -> Json:
+def _charge(world: World, session: Json, brand: str) -> Json:
     """Every attempt on a session goes through its one payment intent."""
     owed = {"amount": session["amount_total"], "customer": session["customer"]}
     if session["payment_intent"]:
@@ -152,7 +182,8 @@ def _charge(world: World, session: Json, method: str) -> Json:
         fields = {**owed, "currency": session["currency"], **session["_payment_intent_data"]}
         intent = payments.create_intent(world, fields)
         session["payment_intent"] = intent["id"]
-    payments.start_charge(world, intent, method, session["customer_details"])
+    method = payment_methods.create(world, brand, session["customer_details"])
+    payments.start_charge(world, intent, method)
     return intent
 
 
@@ -160,12 +191,14 @@ def _mark_paid(world: World, session: Json, event_type: str) -> None:
     session["payment_status"] = "paid" if session["amount_total"] else "no_payment_required"
     customer = _customer(world, session)
     # The customer can be deleted while a delayed payment is on its way.
-    if session["invoice_creation"]["enabled"] and not customer.get("deleted"):
-        session["invoice"] = invoices.issue_for_checkout(world, session)["id"]
+    if is_enabled(session, "invoice_creation") and not customer.get("deleted"):
+        session["invoice"] = invoicing.issue_for_checkout(world, session)["id"]
     objects.save(world, session, event_type)
 
 
 def _intent(world: World, session: Json) -> Json:
+    if session["subscription"]:
+        return invoices.intent_of(world, objects.table(world, "invoice")[session["invoice"]])
     return objects.table(world, "payment_intent")[session["payment_intent"]]
 
 

@@ -1,8 +1,9 @@
 """Payment intents, and the charge that each attempt to pay one makes."""
 
-from simulator.stripe import objects
+from simulator.stripe import objects, payment_methods
 from simulator.stripe.endpoints import Resource
 from simulator.stripe.params import TEXT, Fields
+from simulator.stripe.payment_methods import BANK, CARD, WALLET
 from simulator.web import Json
 from simulator.world import World
 
@@ -10,22 +11,9 @@ intents = Resource("payment_intent", "/v1/payment_intents")
 charges = Resource("charge", "/v1/charges")
 
 RECEIPT_PAGE = "/pay.stripe.com/receipts"
-CARD = "card"
-BANK = "sepa_debit"
-METHODS: dict[str, Json] = {
-    CARD: {
-        "brand": "visa",
-        "country": "US",
-        "exp_month": 12,
-        "exp_year": 2099,
-        "funding": "credit",
-        "last4": "4242",
-        "network": "visa",
-    },
-    BANK: {"bank_code": "37040044", "country": "DE", "last4": "3000"},
-}
 FAILURES = {
     CARD: ("card_declined", "generic_decline", "Your card was declined."),
+    WALLET: ("card_declined", "generic_decline", "Your payment was declined."),
     BANK: ("insufficient_funds", "insufficient_funds", "The account has insufficient funds."),
 }
 
@@ -47,7 +35,7 @@ def create_intent(world: World, fields: Json) -> Json:
         "amount_received": 0,
         "capture_method": "automatic_async",
         "confirmation_method": "automatic",
-        "payment_method_types": list(METHODS),
+        "payment_method_types": list(payment_methods.TYPES),
         "status": "requires_payment_method",
     }
     intent = objects.new(world, "payment_intent", "pi", defaults | fields)
@@ -55,7 +43,7 @@ def create_intent(world: World, fields: Json) -> Json:
     return objects.save(world, intent, "payment_intent.created")
 
 
-def start_charge(world: World, intent: Json, method: str, payer: Json) -> None:
+def start_charge(world: World, intent: Json, method: Json) -> None:
     """Follow it with `succeed`, `fail` or `leave_processing`."""
     shared = "amount currency customer description metadata receipt_email"
     fields = {
@@ -66,21 +54,34 @@ def start_charge(world: World, intent: Json, method: str, payer: Json) -> None:
         ),
         "amount_captured": 0,
         "amount_refunded": 0,
-        "billing_details": {name: payer[name] for name in ("address", "email", "name", "phone")},
+        "billing_details": method["billing_details"],
         "captured": False,
         "disputed": False,
         "paid": False,
         "payment_intent": intent["id"],
-        "payment_method": objects.new_id("pm"),
-        "payment_method_details": {"type": method, method: METHODS[method]},
+        "payment_method": method["id"],
+        "payment_method_details": payment_methods.as_charged(method),
         "refunded": False,
         "status": "pending",
     }
-    charge = objects.new(world, "charge", "ch" if method == CARD else "py", fields)
+    charge = objects.new(world, "charge", "ch" if method["type"] == CARD else "py", fields)
     objects.save(world, charge)
     intent.update(
-        last_payment_error=None, latest_charge=charge["id"], payment_method=charge["payment_method"]
+        last_payment_error=None,
+        latest_charge=charge["id"],
+        next_action=None,
+        payment_method=method["id"],
     )
+
+
+def require_action(world: World, intent: Json, method: Json) -> None:
+    intent.update(
+        last_payment_error=None,
+        next_action={"type": "use_stripe_sdk", "use_stripe_sdk": {}},
+        payment_method=method["id"],
+        status="requires_action",
+    )
+    objects.save(world, intent, "payment_intent.requires_action")
 
 
 def leave_processing(world: World, intent: Json) -> None:

@@ -1,4 +1,4 @@
-"""Works out a Checkout Session's discount, tax and total."""
+"""Works out discounts, tax and totals."""
 
 from decimal import ROUND_HALF_UP, Decimal
 
@@ -11,45 +11,55 @@ TAX_PERCENT = 20
 
 def work_out(world: World, session: Json) -> None:
     items = session["_line_items"]["data"]
-    subtotal = sum(item["amount_subtotal"] for item in items)
-    discount = _discount(world, session, subtotal)
-    # Each line gets its share of what is left, so that the shares add up exactly.
-    subtotal_left, discount_left = subtotal, discount
-    for item in items:
-        share = _part(discount_left, item["amount_subtotal"], subtotal_left)
-        subtotal_left -= item["amount_subtotal"]
-        discount_left -= share
-        _price_line(item, share, is_taxed=session["automatic_tax"]["enabled"])
-    session["amount_subtotal"] = subtotal
+    amounts = [item["amount_subtotal"] for item in items]
+    shares = [0] * len(items)
+    if session["discounts"]:
+        shares = shares_off(discounts.coupon_of(world, session["discounts"][0]), amounts)
+    for item, share in zip(items, shares, strict=True):
+        net = item["amount_subtotal"] - share
+        tax, total = taxed(item["price"], net, is_taxed=session["automatic_tax"]["enabled"])
+        item.update(amount_discount=share, amount_tax=tax, amount_total=total)
+    session["amount_subtotal"] = sum(amounts)
     session["amount_total"] = sum(item["amount_total"] for item in items)
     session["total_details"] = {
-        "amount_discount": discount,
+        "amount_discount": sum(shares),
         "amount_shipping": 0,
         "amount_tax": sum(item["amount_tax"] for item in items),
     }
 
 
-def _discount(world: World, session: Json, subtotal: int) -> int:
-    if not session["discounts"]:
-        return 0
-    coupon = discounts.coupon_of(world, session["discounts"][0])
+def cost(price: Json, quantity: int) -> int:
+    return part(quantity, Decimal(price["unit_amount_decimal"]), 1)
+
+
+def amount_off(coupon: Json, amount: int) -> int:
     if coupon["amount_off"]:
-        return int(min(coupon["amount_off"], subtotal))
-    return _part(subtotal, Decimal(str(coupon["percent_off"])), 100)
+        return int(min(coupon["amount_off"], amount))
+    return part(amount, Decimal(str(coupon["percent_off"])), 100)
 
 
-def _price_line(item: Json, discount: int, *, is_taxed: bool) -> None:
-    charged = item["amount_subtotal"] - discount
+def shares_off(coupon: Json, amounts: list[int]) -> list[int]:
+    """Each amount gets its share of what is left, so that the shares add up exactly."""
+    amount_left = sum(amounts)
+    discount_left = amount_off(coupon, amount_left)
+    shares = []
+    for amount in amounts:
+        shares.append(part(discount_left, amount, amount_left))
+        amount_left -= amount
+        discount_left -= shares[-1]
+    return shares
+
+
+def taxed(price: Json, amount: int, *, is_taxed: bool) -> tuple[int, int]:
+    """The tax, and the total with it."""
     percent = TAX_PERCENT if is_taxed else 0
-    if item["price"]["tax_behavior"] == "inclusive":
-        tax, total = _part(charged, percent, 100 + percent), charged
-    else:
-        tax = _part(charged, percent, 100)
-        total = charged + tax
-    item.update(amount_discount=discount, amount_tax=tax, amount_total=total)
+    if price["tax_behavior"] == "inclusive":
+        return part(amount, percent, 100 + percent), amount
+    tax = part(amount, percent, 100)
+    return tax, amount + tax
 
 
-def _part(amount: int, numerator: int | Decimal, denominator: int) -> int:
+def part(amount: int, numerator: int | Decimal, denominator: int) -> int:
     if not denominator:
         return 0
     return int((Decimal(amount) * numerator / denominator).to_integral_value(ROUND_HALF_UP))

@@ -74,8 +74,8 @@ def alternatives(hint: Any) -> list[Any]:
 
 def _check(value: Any, hint: Any, where: str, module: Any) -> list[str]:
     """`module` resolves the names in a reply's types. It is None for a request."""
-    if isinstance(hint, ForwardRef):
-        hint = _imported_by(module, hint.__forward_arg__)
+    if isinstance(hint, ForwardRef | str):
+        hint = _imported_by(module, getattr(hint, "__forward_arg__", hint))
     origin, arguments = get_origin(hint), get_args(hint)
     wrong = [f"{where}: {value!r:.60} is not {hint!r:.80}"]
     if hint is Any:

@@ -40,7 +40,7 @@ def test_state_survives_the_end_of_the_process(tmp_path, stop, exit_code):
     with running(tmp_path) as (_, sim):
         assert sim.send_mail(key="k").json() == mail
         assert sim.read(session).url.startswith(f"{sim.url}/")
-        assert len(sim.stripe.promotion_codes.list()) == 2
+        assert len(sim.stripe.promotion_codes.list()) == 3
         sim.post("clock", hours=12)
         assert sim.read(session).status == "expired"
 

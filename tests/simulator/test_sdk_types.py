@@ -1,5 +1,6 @@
 import json
 import re
+from decimal import Decimal
 from typing import Literal, get_args, get_origin
 
 import pytest
@@ -9,7 +10,7 @@ from typing_extensions import is_typeddict
 from simulator.stripe import params as allowed
 from simulator.stripe.api import ENDPOINTS
 from simulator.stripe.objects import API_VERSION
-from tests.simulator import sdk_types
+from tests.simulator import recurring, sdk_types
 from tests.simulator.sdk_types import problems_in_reply, problems_in_request
 
 PLAIN_TYPES = {
@@ -18,6 +19,7 @@ PLAIN_TYPES = {
     allowed.TimeRange: int,
     allowed.Boolean: bool,
     allowed.Percentage: float,
+    allowed.DecimalAmount: Decimal,
 }
 
 
@@ -30,6 +32,9 @@ def disagreements(param, hint, where):
             # The SDK's type for a string that can be unset is often just `str`.
             if "" in literals or str in options:
                 return disagreements(param.inner, hint, where)
+        case allowed.Moment():
+            if int in options and set(param.choices) == literals - {""}:
+                return []
         case allowed.Choice():
             if set(param.choices) == literals - {""}:
                 return []
@@ -100,8 +105,55 @@ def play_every_call(sim):
     return [json.loads(reply.last_response.body) for reply in replies]
 
 
+def play_recurring_billing(sim):
+    v1 = sim.stripe
+    metered, dearer = recurring.metered_plan(sim), recurring.plan(sim, 3000)
+    meter_id = metered.recurring.meter
+    plain = recurring.subscribe(sim, automatic_tax={"enabled": True})
+    trial = recurring.subscribe(
+        sim, terms={"trial_period_days": 7}, entries={"promotion_code": "FIRST50"}
+    )
+    usage = recurring.subscribe(sim, metered, entries={"card_brand": "none"})
+    lines = [{"price": price.id, "quantity": 1} for price in (dearer, sim.price())]
+    delayed = sim.act(recurring.checkout(sim, line_items=lines), "delay")
+    sim.post(f"stripe/customers/{plain.customer}/card", brand="amex")
+    direct = v1.subscriptions.create({"customer": plain.customer, "items": [{"price": dearer.id}]})
+    upgrade = {"items": recurring.swap(plain, dearer), "proration_behavior": "always_invoice"}
+    recurring.control(sim, plain, payments="authenticate")
+    recurring.control(sim, direct, action="pause")
+    minute = recurring.now(sim) // 60 * 60
+    span = {"customer": usage.customer, "start_time": minute, "end_time": minute + 600}
+    schedule = recurring.schedule_change(sim, trial, dearer, trial_end=trial.trial_end)
+    replies = [
+        metered,
+        sim.act(delayed, "fail"),
+        recurring.report(sim, usage.customer, 500),
+        v1.billing.meters.event_summaries.list(meter_id, span),
+        recurring.preview(sim, plain, **upgrade),
+        recurring.update(sim, plain, **upgrade, payment_behavior="pending_if_incomplete"),
+        recurring.read(sim, trial, "schedule", "customer", "default_payment_method", "discounts"),
+        v1.subscriptions.resume(direct.id),
+        v1.subscription_schedules.release(recurring.schedule_change(sim, direct, metered).id),
+        v1.invoices.line_items.list(plain.latest_invoice),
+        v1.payment_methods.retrieve(usage.default_payment_method),
+        v1.billing_portal.sessions.create({"customer": plain.customer}),
+        v1.invoices.create_preview({"schedule": schedule.id, "expand": ["discounts"]}),
+    ]
+    sim.post("clock", days=70)
+    replies += [
+        v1.subscriptions.cancel(usage.id, {"invoice_now": True}),
+        v1.billing.meters.deactivate(meter_id),
+        v1.invoices.list({"expand": ["data.payments"], "limit": 100}),
+    ]
+    readable = v1.subscriptions, v1.subscription_schedules, v1.invoice_payments, v1.billing.meters
+    for service in readable:
+        listed = service.list({"limit": 100})
+        replies += [listed, service.retrieve(listed.data[0].id)]
+    return [json.loads(reply.last_response.body) for reply in replies]
+
+
 def test_every_reply_and_event_has_the_sdks_types(sim):
-    replies = play_every_call(sim) + sim.get("stripe/events")
+    replies = play_every_call(sim) + play_recurring_billing(sim) + sim.get("stripe/events")
 
     assert [problem for reply in replies for problem in problems_in_reply(reply)] == []
     calls = [(call["method"], call["path"], call["params"]) for call in sim.get("calls")]

@@ -1,0 +1,174 @@
+"""Draws up the invoice of a checkout or a subscription, with its discounts and tax."""
+
+import copy
+
+from simulator.stripe import invoices, lines, listing, objects, totals
+from simulator.stripe import subscription_discounts as carried
+from simulator.web import Json
+from simulator.world import World
+
+
+def issue_for_checkout(world: World, session: Json) -> Json:
+    """In payment mode, Checkout issues its invoice only once the session is paid."""
+    asked = session["invoice_creation"]["invoice_data"]
+    now = world.clock.timestamp()
+    sold = [
+        lines.new(i["price"], i["quantity"], i["amount_subtotal"], i["description"], (now, now))
+        for i in session["_line_items"]["data"]
+    ]
+    given = [carried.new(world, session["customer"], one, now) for one in session["discounts"]]
+    fields = {name: asked[name] for name in ("description", "footer", "metadata")}
+    invoice = _draft(world, session, session["customer_details"], sold, given, fields)
+    # Checkout has redeemed them already.
+    for discount in given:
+        discount["checkout_session"] = session["id"]
+        objects.save(world, discount)
+    invoices.create(world, invoice)
+    invoices.finalize(world, invoice)
+    if session["payment_intent"]:
+        invoices.add_payment(world, invoice, session["payment_intent"])
+    invoices.mark_paid(world, invoice)
+    return invoice
+
+
+def draw_up(
+    world: World, subscription: Json, reason: str, span: tuple[int, int] | None = None
+) -> Json:
+    """Moves the unbilled lines to a draft. Saves nothing, so a preview can run it on a copy.
+
+    `span` is the period that has ended, which is what Stripe gives as the invoice's own.
+    """
+    start, end = span or (world.clock.timestamp(),) * 2
+    carried.drop_expired(subscription, end)
+    details = {"metadata": dict(subscription["metadata"]), "subscription": subscription["id"]}
+    fields = {
+        "auto_advance": True,
+        "billing_reason": reason,
+        "collection_method": "charge_automatically",
+        "parent": {
+            "quote_details": None,
+            "subscription_details": details,
+            "type": "subscription_details",
+        },
+        "period_end": end,
+        "period_start": start,
+        "_subscription": subscription["id"],
+    }
+    customer = objects.table(world, "customer")[subscription["customer"]]
+    owed = subscription["_unbilled"]
+    invoice = _draft(world, subscription, customer, owed, subscription["_discounts"], fields)
+    by_id = {line["id"]: line for line in owed}
+    billed = {item: by_id.get(line["id"], line) for item, line in subscription["_billed"].items()}
+    subscription.update(latest_invoice=invoice["id"], _billed=copy.deepcopy(billed), _unbilled=[])
+    # The zero invoice of a trial does not use up a discount that applies once.
+    if any(share["amount"] for share in invoice["total_discount_amounts"]):
+        carried.drop_single_use(subscription)
+    return invoice
+
+
+def recount_usage(world: World, invoice: Json) -> None:
+    """Usage that is reported late still counts while the invoice is a draft."""
+    for line in invoice["lines"]["data"]:
+        if line["period"]["end"] <= invoice["period_end"]:
+            lines.count_usage(world, invoice["customer"], line)
+    _add_up(world, invoice)
+
+
+def _draft(
+    world: World, source: Json, buyer: Json, owed: list[Json], given: list[Json], fields: Json
+) -> Json:
+    is_taxed = source["automatic_tax"]["enabled"]
+    defaults = {
+        **{f"customer_{name}": buyer[name] for name in ("address", "email", "name", "phone")},
+        **objects.nulls(
+            "application automatically_finalizes_at default_payment_method description due_date "
+            "effective_at ending_balance footer hosted_invoice_url invoice_pdf "
+            "next_payment_attempt number parent receipt_number _subscription"
+        ),
+        **dict.fromkeys(["amount_overpaid", "amount_paid", "amount_shipping", "attempt_count"], 0),
+        "attempted": False,
+        "auto_advance": False,
+        "automatic_tax": {
+            "disabled_reason": None,
+            "enabled": is_taxed,
+            "liability": {"type": "self"} if is_taxed else None,
+            "provider": "stripe" if is_taxed else None,
+            "status": "complete" if is_taxed else None,
+        },
+        "billing_reason": "manual",
+        "collection_method": "send_invoice",
+        "currency": source["currency"],
+        "customer": source["customer"],
+        "customer_tax_exempt": buyer["tax_exempt"],
+        "customer_tax_ids": buyer.get("tax_ids") or source.get("_tax_ids", []),
+        "default_tax_rates": [],
+        "discounts": [discount["id"] for discount in given],
+        "issuer": {"type": "self"},
+        "payment_settings": objects.nulls(
+            "default_mandate payment_method_options payment_method_types"
+        ),
+        "period_end": world.clock.timestamp(),
+        "period_start": world.clock.timestamp(),
+        "post_payment_credit_notes_amount": 0,
+        "pre_payment_credit_notes_amount": 0,
+        "status": "draft",
+        "status_transitions": objects.nulls(
+            "finalized_at marked_uncollectible_at paid_at voided_at"
+        ),
+        "_discounts": given,
+        "_payments": listing.list_object(invoices.invoice_payments.path, []),
+    }
+    invoice = objects.new(world, "invoice", "in", defaults | fields)
+    for line in owed:
+        line["invoice"] = invoice["id"]
+    invoice["lines"] = listing.list_object(f"{invoices.invoices.path}/{invoice['id']}/lines", owed)
+    _add_up(world, invoice)
+    return invoice
+
+
+def _add_up(world: World, invoice: Json) -> None:
+    owed = invoice["lines"]["data"]
+    invoice["total_discount_amounts"] = _share_discounts(invoice)
+    total = 0
+    for line in owed:
+        price = lines.price_of(world, line)
+        tax, gross = totals.taxed(price, _net(line), is_taxed=invoice["automatic_tax"]["enabled"])
+        line["taxes"] = [_tax(price, tax, gross)] if tax else []
+        total += gross
+    taxes = [dict(tax) for line in owed for tax in line["taxes"]]
+    invoice.update(
+        subtotal=sum(line["amount"] for line in owed),
+        total=total,
+        total_excluding_tax=total - sum(tax["amount"] for tax in taxes),
+        total_taxes=taxes,
+    )
+    invoices.apply_balance(world, invoice)
+
+
+def _share_discounts(invoice: Json) -> list[Json]:
+    owed = [line for line in invoice["lines"]["data"] if line["discountable"]]
+    for line in owed:
+        line["discount_amounts"] = []
+    given = []
+    for discount in invoice["_discounts"]:
+        discount_id = discount["id"]
+        shares = totals.shares_off(discount["_coupon"], [_net(line) for line in owed])
+        for line, share in zip(owed, shares, strict=True):
+            line["discount_amounts"].append({"amount": share, "discount": discount_id})
+        given.append({"amount": sum(shares), "discount": discount_id})
+    return given
+
+
+def _net(line: Json) -> int:
+    return int(line["amount"] - sum(share["amount"] for share in line["discount_amounts"]))
+
+
+def _tax(price: Json, tax: int, gross: int) -> Json:
+    return {
+        "amount": tax,
+        "tax_behavior": "inclusive" if price["tax_behavior"] == "inclusive" else "exclusive",
+        "tax_rate_details": {"tax_rate": "txr_simulated"},
+        "taxability_reason": "standard_rated",
+        "taxable_amount": gross - tax,
+        "type": "tax_rate_details",
+    }

@@ -1,0 +1,146 @@
+"""What a subscription owes. Lines wait on it in `_unbilled` until an invoice takes them."""
+
+from simulator.clock import iso
+from simulator.stripe import meters, objects, periods, subscription_discounts, totals
+from simulator.stripe.subscription_items import is_metered
+from simulator.web import Json
+from simulator.world import World
+
+
+def new(price: Json, quantity: int, amount: int, description: str, span: tuple[int, int]) -> Json:
+    return {
+        "id": objects.new_id("il"),
+        "object": "line_item",
+        "amount": amount,
+        "currency": price["currency"],
+        "description": description,
+        "discount_amounts": [],
+        "discountable": True,
+        "discounts": [],
+        "invoice": None,
+        "livemode": False,
+        "metadata": {},
+        "parent": None,
+        "period": {"start": span[0], "end": span[1]},
+        "pricing": {
+            "price_details": {"price": price["id"], "product": price["product"]},
+            "type": "price_details",
+            "unit_amount_decimal": price["unit_amount_decimal"],
+        },
+        "quantity": quantity,
+        "subtotal": amount,
+        "taxes": [],
+    }
+
+
+def price_of(world: World, line: Json) -> Json:
+    return objects.table(world, "price")[line["pricing"]["price_details"]["price"]]
+
+
+def charge_period(world: World, subscription: Json, *, is_prorated: bool = True) -> None:
+    """Opens the current period. Unless `is_prorated`, part of a period is free."""
+    start, end = span = periods.current(subscription)
+    subscription.update(_billed={}, _usage_since={})
+    for item in subscription["items"]["data"]:
+        price, quantity = item["price"], item.get("quantity", 0)
+        if periods.is_trial(subscription):
+            _add(subscription, item, new(price, quantity, 0, _trial(world, price), span))
+        elif span != periods.cycle(subscription, start):
+            if is_prorated:
+                charge_part(world, subscription, item, start, end)
+        elif not is_metered(price):
+            line = new(price, quantity, totals.cost(price, quantity), _name(world, price), span)
+            subscription["_billed"][item["id"]] = _add(subscription, item, line)
+
+
+def charge_part(world: World, subscription: Json, item: Json, since: int, until: int) -> None:
+    price = item["price"]
+    if is_metered(price) or periods.is_trial(subscription) or since >= until:
+        return
+    start, end = periods.cycle(subscription, since)
+    whole = subscription_discounts.after_lasting(subscription, totals.cost(price, item["quantity"]))
+    amount = totals.part(whole, until - since, end - start)
+    description = f"Remaining time on {_name(world, price)} after {iso(since)[:10]}"
+    line = new(price, item["quantity"], amount, description, (since, until))
+    subscription["_billed"][item["id"]] = _add(subscription, item, line, is_proration=True)
+
+
+def credit_part(world: World, subscription: Json, item: Json, since: int, until: int) -> None:
+    """Gives back a share of what was billed, whatever the item costs by now."""
+    billed = subscription["_billed"].get(item["id"])
+    if not billed or since >= until:
+        return
+    price = price_of(world, billed)
+    net = billed["amount"] - sum(share["amount"] for share in billed["discount_amounts"])
+    amount = totals.part(net, until - since, billed["period"]["end"] - billed["period"]["start"])
+    description = f"Unused time on {_name(world, price)} after {iso(since)[:10]}"
+    line = new(price, billed["quantity"], -amount, description, (since, until))
+    _add(subscription, item, line, is_proration=True)
+    if billed["invoice"]:
+        credited = {"invoice": billed["invoice"], "invoice_line_items": [billed["id"]]}
+        line["parent"]["subscription_item_details"]["proration_details"]["credited_items"] = (
+            credited
+        )
+
+
+def charge_usage(world: World, subscription: Json, items: list[Json], until: int) -> None:
+    """Usage is billed in arrears, and that of a trial is free."""
+    for item in items:
+        if is_metered(item["price"]) and not periods.is_trial(subscription):
+            since = subscription["_usage_since"].get(item["id"], item["current_period_start"])
+            line = new(item["price"], 0, 0, _name(world, item["price"]), (since, until))
+            count_usage(world, subscription["customer"], _add(subscription, item, line))
+
+
+def count_usage(world: World, customer_id: str, line: Json) -> None:
+    if is_metered(price := price_of(world, line)):
+        span = line["period"]["start"], line["period"]["end"]
+        used = meters.usage(world, price["recurring"]["meter"], customer_id, *span)
+        amount = totals.cost(price, used)
+        line.update(quantity=used, amount=amount, subtotal=amount)
+
+
+def charge_once(world: World, subscription: Json, price: Json, quantity: int) -> None:
+    now = world.clock.timestamp()
+    line = new(price, quantity, totals.cost(price, quantity), _name(world, price), (now, now))
+    line["parent"] = {
+        "invoice_item_details": _details(subscription) | {"invoice_item": objects.new_id("ii")},
+        "subscription_item_details": None,
+        "type": "invoice_item_details",
+    }
+    subscription["_unbilled"].append(line)
+
+
+def _add(subscription: Json, item: Json, line: Json, *, is_proration: bool = False) -> Json:
+    details = _details(subscription) | {
+        "invoice_item": objects.new_id("ii") if is_proration else None,
+        "proration": is_proration,
+        "subscription_item": item["id"],
+    }
+    line.update(
+        discountable=not is_proration,
+        metadata={} if is_proration else dict(subscription["metadata"]),
+        parent={
+            "invoice_item_details": None,
+            "subscription_item_details": details,
+            "type": "subscription_item_details",
+        },
+    )
+    subscription["_unbilled"].append(line)
+    return line
+
+
+def _details(subscription: Json) -> Json:
+    return {
+        "proration": False,
+        "proration_details": {"credited_items": None},
+        "subscription": subscription["id"],
+    }
+
+
+def _name(world: World, price: Json) -> str:
+    return str(objects.table(world, "product")[price["product"]]["name"])
+
+
+def _trial(world: World, price: Json) -> str:
+    return f"Free trial for {_name(world, price)}"
