@@ -1,6 +1,6 @@
 """A subscription as PayPal states it, before anything is worked out from its payments."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
@@ -17,6 +17,7 @@ from billing.providers.snapshots import SaleTag
 @dataclass(frozen=True)
 class Agreement:
     record: Json
+    _prices: dict[str, Price | None] = field(default_factory=dict)
 
     @classmethod
     def find(cls, subscription_id: str) -> Self | None:
@@ -68,8 +69,13 @@ class Agreement:
         return self.status in {"ACTIVE", "SUSPENDED"} or (self.has_ended and bool(self.billing))
 
     @property
-    def starts_free(self) -> bool:
-        return self.starts_at - self.created_at > APPROVAL_TIME or bool(self.plan.free_trials)
+    def is_put_off(self) -> bool:
+        return self.starts_at - self.created_at > APPROVAL_TIME
+
+    @property
+    def first_slug(self) -> str:
+        """The price that they signed up for, if it was with us."""
+        return self.tag.price if self.tag else ""
 
     @cached_property
     def plan(self) -> Plan:
@@ -81,11 +87,21 @@ class Agreement:
         custom_id = self.record.get("custom_id", "")
         return tags.from_custom_id(custom_id, price=str(known or ""), quantity=self.quantity)
 
+    def slug_of(self, plan: Plan) -> str:
+        price = self.price_of(plan)
+        return price.slug if price else ""
+
     def price_of(self, plan: Plan) -> Price | None:
+        # Once for each plan, not for each of a long history's payments.
+        if plan.id not in self._prices:
+            self._prices[plan.id] = self._look_up_price(plan)
+        return self._prices[plan.id]
+
+    def _look_up_price(self, plan: Plan) -> Price | None:
         if known := PriceVersion.price_known_as(client.NAME, plan.id):
             return known
         # A restored backup lacks the plans that were made since. The tag names the first price.
-        tagged = Price.objects.filter(slug=self.tag.price).first() if self.tag else None
+        tagged = Price.objects.filter(slug=self.first_slug).first()
         if tagged and tagged.is_subscription and not plan.difference_from(tagged):
             return tagged
         return None

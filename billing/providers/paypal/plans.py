@@ -22,7 +22,6 @@ PAGE_SIZE = 20
 class Cycle:
     """One stage of a plan: a trial, or the regular billing that follows."""
 
-    plan_id: str
     interval: Interval
     # Zero for no end.
     repeats: int
@@ -68,7 +67,7 @@ class Plan:
             is_active=plan.get("status") == "ACTIVE",
             has_setup_fee=bool(fee and from_paypal(fee).amount),
             takes_quantity=plan.get("quantity_supported", False),
-            cycles=[_cycle(plan_id, cycle, plan.get("taxes", {})) for cycle in cycles],
+            cycles=[_cycle(cycle, plan.get("taxes", {})) for cycle in cycles],
         )
 
     @property
@@ -120,11 +119,10 @@ def of_product(product_id: str) -> Iterator[Plan]:
             return
 
 
-def _cycle(plan_id: str, cycle: Json, taxes: Json) -> Cycle:
+def _cycle(cycle: Json, taxes: Json) -> Cycle:
     frequency, pricing = cycle["frequency"], cycle.get("pricing_scheme", {})
     unit = from_paypal(pricing["fixed_price"]) if "fixed_price" in pricing else None
     return Cycle(
-        plan_id=plan_id,
         interval=Interval(frequency["interval_unit"].lower(), frequency.get("interval_count", 1)),
         repeats=cycle.get("total_cycles", 1),
         is_free=not (unit and unit.amount) and not pricing.get("tiers"),

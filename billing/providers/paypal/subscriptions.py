@@ -28,9 +28,9 @@ def read_checkout(subscription_id: str) -> CheckoutSnapshot | None:
     elif agreement.has_ended and not (agreement.billing or agreement.subscriber.get("payer_id")):
         state = CheckoutState.EXPIRED
 
-    cycle = agreement.plan.regular
-    subtotal = tax = total = nothing = Money(0, cycle.unit.currency if cycle.unit else "")
-    if cycle.unit and not agreement.starts_free and (charge := cycle.charge(agreement.quantity)):
+    cycle, regular = agreement.plan.cycles[0], agreement.plan.regular
+    subtotal = tax = total = nothing = Money(0, regular.unit.currency if regular.unit else "")
+    if cycle.unit and not agreement.is_put_off and (charge := cycle.charge(agreement.quantity)):
         subtotal = Money(cycle.unit.amount * agreement.quantity, nothing.currency)
         tax, total = charge.tax, charge.total
     return CheckoutSnapshot(
