@@ -207,7 +207,7 @@ def test_an_error_is_never_taken_for_an_answer(signed_out, simulator, settings, 
         paypal.read_checkout("ANYORDER")
 
 
-def test_a_rate_limit_is_obeyed(simulator):
+def test_a_rate_limit_is_obeyed(signed_out, simulator):
     simulator.break_service("paypal", "rate_limit", path="/capture", seconds=30)
     with pytest.raises(TryLater) as failure:
         paypal.capture("ANYORDER")

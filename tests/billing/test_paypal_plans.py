@@ -44,6 +44,10 @@ def price(shop):
     return add_plan("pro", amount=900)
 
 
+def products_made(simulator):
+    return sum(call["status"] == 201 for call in simulator.calls("paypal", "POST", "/products"))
+
+
 def plan_offered(shop):
     shop.checkout(provider="paypal", price="pro")
     return shop.simulator.calls("paypal", "POST", "/subscriptions")[-1]["params"]["plan_id"]
@@ -56,14 +60,14 @@ def test_a_plan_is_made_once_and_anew_when_the_amount_is_edited(shop, price, sim
     price.save()
     assert plan_offered(shop) != first
     assert PriceVersion.price_known_as("paypal", first) == price
-    assert len(simulator.calls("paypal", "POST", "/products")) == 1
+    assert products_made(simulator) == 1
 
 
 def test_a_plan_and_product_that_paypal_no_longer_has_are_made_again(shop, price, simulator):
     first = plan_offered(shop)
     simulator.post("reset")
     assert plan_offered(shop) != first
-    assert len(simulator.calls("paypal", "POST", "/products")) == 1
+    assert products_made(simulator) == 1
 
 
 def test_a_plan_repriced_at_paypal_is_followed_for_subscribers_and_replaced_for_buyers(shop, price):
@@ -85,7 +89,11 @@ def test_a_linked_plan_is_sold_with_its_tax(shop, price, inclusive, tax, total):
     plan_id = sellers_plan(MONTHLY, taxes={"percentage": "20", "inclusive": inclusive})
     price.links.create(provider="paypal", provider_id=plan_id)
     order = shop.buy(provider="paypal", price="pro")
-    assert (order.tax_amount, order.total_amount, order.payments.get().amount) == (tax, total, total)
+    assert (order.tax_amount, order.total_amount, order.payments.get().amount) == (
+        tax,
+        total,
+        total,
+    )
     assert paypal.upcoming_charge(order.subscription).due.amount == total
 
 
@@ -114,6 +122,7 @@ def test_a_plans_own_trial_reads_as_a_free_period(shop, simulator):
     (free,) = trial.periods
     assert (trial.status, trial.tag, free.kind) == ("trialing", None, "free")
     assert (free.ends_at.date() - free.starts_at.date()) == timedelta(days=14)
+    assert trial.next_charge_at == free.ends_at
 
     simulator.post("clock", days=20)
     stated = paypal.read_subscription(theirs).periods

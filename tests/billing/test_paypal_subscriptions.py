@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from billing import plan_changes
-from billing.models import License, Period, PriceVersion, Subscription
+from billing.models import License, Period, PriceVersion, Product, Subscription
 from billing.providers import get_provider
 from billing.runtime import clock
 from billing.runtime.failures import StaffMustAct
@@ -56,10 +56,7 @@ def mira(shop):
 
 
 def tier(slug, amount, unit="month", **terms):
-    price = add_plan(slug, amount=amount, interval_unit=unit, **terms)
-    price.product.family = "Editor"
-    price.product.save()
-    return price
+    return add_plan(slug, name=slug.title(), amount=amount, interval_unit=unit, **terms)
 
 
 @pytest.mark.parametrize(("unit", "end"), [("month", at(2, 1)), ("year", at(1, 1, year=YEAR + 1))])
@@ -118,6 +115,21 @@ def test_a_trial_is_free_until_the_first_charge_and_reads_the_same_after_cancell
     paypal.cancel(mira.subscription)
     assert (mira.read().status, mira.ends()) == ("cancelled", stated)
     assert paypal.upcoming_charge(mira.subscription) is None
+
+
+@pytest.mark.parametrize(("unit", "count"), [("day", 1), ("week", 2), ("month", 1), ("month", 3)])
+def test_every_estimated_end_is_the_one_that_paypal_had_stated(mira, unit, count):
+    price = tier("pro", 900, unit, interval_count=count)
+    mira.go_to(at(1, 31, 23))
+    mira.join(price)
+    stated = []
+    for _ in range(5):
+        latest = mira.read().periods[-1]
+        assert not latest.end_is_estimate
+        stated.append(("pro", latest.ends_at))
+        mira.go_to(latest.ends_at + timedelta(hours=1))
+    mira.does("cancel")
+    assert mira.ends()[:-1] == stated
 
 
 def test_a_trial_that_was_never_approved_has_no_period(shop, mira):
@@ -224,15 +236,11 @@ def test_taking_a_downgrade_back_keeps_the_amount_they_joined_at(mira):
 
 
 def test_a_family_formed_after_sign_up_can_still_be_moved_within(shop, mira):
-    pro, basic = add_plan("pro", amount=2900), add_plan("basic", amount=900)
-    for price in (pro, basic):
-        price.product.family = ""
-        price.product.save()
+    pro, basic = tier("pro", 2900), tier("basic", 900)
+    Product.objects.update(family="")
     shop.checkout(provider="paypal", price="pro")
     mira.join(basic)
-    for price in (pro, basic):
-        price.product.family = "Editor"
-        price.product.save()
+    Product.objects.update(family="plans")
     mira.moves_to(pro)
     assert mira.read().price == "pro"
 

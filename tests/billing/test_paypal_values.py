@@ -117,7 +117,9 @@ def billing_days(start, interval):
         while passed < (interval.months or interval.days):
             day += timedelta(days=1)
             is_last = (day + timedelta(days=1)).day == 1
-            passed += not interval.months or day.day == start.day or (is_last and day.day < start.day)
+            passed += (
+                not interval.months or day.day == start.day or (is_last and day.day < start.day)
+            )
 
 
 @given(starts, intervals, st.lists(st.none() | st.floats(0, 0.99), min_size=1, max_size=14))

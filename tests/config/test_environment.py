@@ -1,4 +1,5 @@
 import re
+import runpy
 import ssl
 from pathlib import Path
 
@@ -122,6 +123,16 @@ def test_one_provider_is_enough_and_none_is_not():
     assert (values["STRIPE_SECRET_KEY"], values["PAYPAL_MODE"]) == (None, "test")
     assert environment.parse(TEST_MODE)["PAYPAL_CLIENT_ID"] is None
     assert problems(TEST_MODE | NO_STRIPE) == ["STRIPE_SECRET_KEY or PAYPAL_CLIENT_ID must be set."]
+
+
+@pytest.mark.parametrize(("mode", "host"), [("live", "paypal.com"), ("test", "sandbox.paypal.com")])
+def test_paypal_alone_uses_only_the_hosts_of_its_mode(monkeypatch, mode, host):
+    source = LIVE_MODE | NO_STRIPE | PAYPAL | {"PAYPAL_MODE": mode}
+    monkeypatch.setattr(environment, "gather", lambda: source)
+    derived = runpy.run_path(str(ROOT / "config/settings.py"))
+    assert (derived["MODE"], list(derived["PAYMENT_PROVIDERS"])) == (mode, ["paypal"])
+    assert derived["PAYPAL_API_URL"] == f"https://api-m.{host}"
+    assert derived["PAYPAL_CERTIFICATE_ORIGINS"] == [f"https://api-m.{host}", f"https://api.{host}"]
 
 
 def test_the_sandbox_has_paypal_unasked_but_never_a_live_one():

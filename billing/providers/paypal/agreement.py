@@ -60,6 +60,11 @@ class Agreement:
         return client.moment(stated) if stated else None
 
     @property
+    def last_failed_at(self) -> datetime | None:
+        failure = self.billing.get("last_failed_payment")
+        return client.moment(failure["time"]) if failure else None
+
+    @property
     def has_ended(self) -> bool:
         return self.status in {"CANCELLED", "EXPIRED"}
 

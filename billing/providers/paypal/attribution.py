@@ -30,7 +30,10 @@ class Attribution:
 
     def charges(self, attempts: list[Attempt]) -> list[Charge]:
         found: list[Charge] = []
-        following = [each.at for each in attempts[1:]] + [self.agreement.next_billing_at]
+        after_all, failed_at = self.agreement.next_billing_at, self.agreement.last_failed_at
+        if attempts and failed_at and failed_at > attempts[-1].at:
+            after_all = failed_at
+        following = [each.at for each in attempts[1:]] + [after_all]
         for attempt, next_at in zip(attempts, following, strict=False):
             if attempt.is_paid:
                 found.append(self._charge(attempt, next_at, found[-1] if found else None))
@@ -39,15 +42,20 @@ class Attribution:
     def _charge(self, attempt: Attempt, next_at: datetime | None, last: Charge | None) -> Charge:
         if last and _is_arrears(attempt, last):
             return Charge(attempt, last.plan, last.cycle)
-        usual = last.plan if last else self.agreement.plan
         matches = []
         for match in self._same_amount(attempt):
-            if match.lasts_until(next_at) if next_at else match.plan.id == usual.id:
+            if match.lasts_until(next_at) if next_at else self._is_unchanged(match, last):
                 return match
             matches.append(match)
-        unchanged = [match for match in matches if match.plan.id == usual.id]
+        unchanged = [match for match in matches if self._is_unchanged(match, last)]
         # With no match the plan was repriced at PayPal, which keeps no trace of the old amount.
+        usual = last.plan if last else self.agreement.plan
         return (unchanged or matches or [Charge(attempt, usual, usual.regular)])[0]
+
+    def _is_unchanged(self, charge: Charge, last: Charge | None) -> bool:
+        if last:
+            return charge.plan.id == last.plan.id
+        return self.agreement.first_slug in {"", self.agreement.slug_of(charge.plan)}
 
     def _same_amount(self, attempt: Attempt) -> Iterator[Charge]:
         for plan in self._plans():
@@ -62,13 +70,8 @@ class Attribution:
 
     @cached_property
     def _other_plans(self) -> list[Plan]:
-        """The one that they signed up for comes first."""
-        agreement = self.agreement
-        family = plans.of_product(agreement.plan.product_id)
-        return sorted(
-            (plan for plan in family if plan.id != agreement.plan.id),
-            key=lambda plan: (agreement.slug_of(plan) != agreement.first_slug, plan.id),
-        )
+        current = self.agreement.plan
+        return [plan for plan in plans.of_product(current.product_id) if plan.id != current.id]
 
 
 def _is_arrears(attempt: Attempt, last: Charge) -> bool:

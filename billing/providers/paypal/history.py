@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 
-from billing.providers.paypal import calendar, client, transactions
+from billing.providers.paypal import calendar, transactions
 from billing.providers.paypal.agreement import Agreement
 from billing.providers.paypal.attribution import Attribution, Charge
 from billing.providers.paypal.calendar import Due, Span
@@ -44,8 +44,8 @@ class History:
         """Whether a charge has failed since the last one that was paid."""
         billing = self.agreement.billing
         failures = [each.at for each in self.attempts if each.status in {"DECLINED", "FAILED"}]
-        if failure := billing.get("last_failed_payment"):
-            failures.append(client.moment(failure["time"]))
+        if self.agreement.last_failed_at:
+            failures.append(self.agreement.last_failed_at)
         paid = [each.at for each in self.attempts if each.is_paid]
         # The count can stay at zero until PayPal has used up its retries.
         failed_since = bool(failures) and (not paid or max(failures) > max(paid))
@@ -82,12 +82,13 @@ class History:
         stated = self.agreement.next_billing_at
         if stated is None or self.is_failing or (self.attempts and not self.attempts[-1].is_paid):
             return None
-        earliest, latest = self.agreement.created_at, self._billed_from
-        interval = self.agreement.plan.regular.interval
-        if self.charges:
-            earliest, interval = self.charges[-1].attempt.at, self.charges[-1].cycle.interval
-            latest = max(self.next_due.at, interval.after(calendar.billing_time(earliest)))
-        return stated if earliest < stated <= latest + calendar.leeway(interval) else None
+        if not self.charges:
+            # Each cycle of a plan's own trial has a billing time, though nothing is charged.
+            leeway = min(calendar.leeway(cycle.interval) for cycle in self._first_plan.cycles)
+            return stated if abs(stated - self._billed_from) <= leeway else None
+        paid_at, interval = self.charges[-1].attempt.at, self.charges[-1].cycle.interval
+        latest = max(self.next_due.at, interval.after(calendar.billing_time(paid_at)))
+        return stated if paid_at < stated <= latest + calendar.leeway(interval) else None
 
     def _paid_period(self, charge: Charge, span: Span) -> PeriodSnapshot:
         payment = charge.attempt.payment

@@ -113,7 +113,9 @@ def _next_charge_at(history: History) -> datetime | None:
         return None
     if history.is_failing:
         return history.next_due.first_after(clock.now(), agreement.plan.regular.interval).at
-    return agreement.next_billing_at
+    # The next billing time of a plan's own trial can be that of another free cycle.
+    free = [period.ends_at for period in history.periods if period.payment is None]
+    return max([agreement.next_billing_at, *free])
 
 
 def _ended_at(agreement: Agreement) -> datetime | None:
