@@ -20,7 +20,9 @@ from simulator.server import Simulator
 
 
 def pytest_configure(config: pytest.Config) -> None:
-    if config.option.help or config.option.version:
+    # With -n, each process that runs tests has services of its own, and the first has none.
+    only_hands_out = config.option.numprocesses and not hasattr(config, "workerinput")
+    if config.option.help or config.option.version or only_hands_out:
         return
     if settings.configured:
         raise pytest.UsageError("Unset DJANGO_SETTINGS_MODULE: the tests make their own settings.")

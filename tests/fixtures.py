@@ -4,10 +4,12 @@ import os
 import shutil
 
 import pytest
+from django.test import TransactionTestCase
 from hypothesis import settings as hypothesis_settings
 from playwright.sync_api import sync_playwright
 
 from config import settings as project_settings
+from tests.support.database import empty_tables
 from tests.support.shop import Shop
 from tests.support.simulator import Control
 from tests.support.worker import Worker
@@ -16,10 +18,11 @@ hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, 
 hypothesis_settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session")
-def django_db_keepdb():
-    """The whole server is thrown away, so there is no need to drop the database first."""
-    return True
+@pytest.fixture(scope="session", autouse=True)
+def quick_clean_up():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(TransactionTestCase, "_fixture_teardown", empty_tables)
+        yield
 
 
 @pytest.fixture

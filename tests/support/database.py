@@ -1,0 +1,14 @@
+from django.apps import apps
+from django.db import connection
+
+# Made by the migrations, and the same for every test.
+KEPT = {"auth_permission", "django_content_type", "billing_installation"}
+
+
+def empty_tables(*_):
+    """Django's own clean-up truncates every table and makes the permissions again, which takes
+    longer than most tests do."""
+    tables = {model._meta.db_table for model in apps.get_models(include_auto_created=True)}
+    deletes = "".join(f"DELETE FROM {table};" for table in sorted(tables - KEPT))
+    with connection.cursor() as cursor:
+        cursor.execute(f"BEGIN; {deletes} COMMIT")
