@@ -10,7 +10,7 @@ from simulator.github import accounts, repositories
 from simulator.paypal import overview, resources
 from simulator.providers import SERVICES
 from simulator.rendering import page
-from simulator.stripe import objects, paying
+from simulator.stripe import objects, paying, portal
 from simulator.stripe.money import format_money
 from simulator.web import Json, Reply, Request, Routes
 from simulator.webhooks import FIRST_STATUS_BY_MODE
@@ -28,6 +28,10 @@ def dashboard(world: World, request: Request) -> Reply:
         "now": iso(world.clock.now()),
         "lead": str(timedelta(seconds=round(world.clock.lead))) if world.clock.lead else "",
         "checkouts": [_checkout(world, session) for session in _latest(sessions)],
+        "stripe_subscriptions": [
+            portal.summary(world, subscription)
+            for subscription in _latest(objects.table(world, "subscription"))
+        ],
         "paypal_orders": [
             overview.order_row(world, order)
             for order in _latest(resources.existing(world, "orders"))

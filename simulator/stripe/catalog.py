@@ -148,7 +148,7 @@ def create_price(world: World, params: Json) -> Json:
 
 def _recurring(world: World, asked: Json) -> Json:
     defaults = {"interval_count": 1, "usage_type": "licensed"}
-    recurring = objects.nulls("meter trial_period_days") | defaults | asked
+    recurring: Json = objects.nulls("meter trial_period_days") | defaults | asked
     if recurring["interval_count"] > MOST_INTERVALS[recurring["interval"]]:
         raise InvalidRequest("A period can be at most three years.", "recurring[interval_count]")
     if (recurring["usage_type"] == "metered") != ("meter" in asked):

@@ -90,7 +90,12 @@ def _restarts(subscription: Json, params: Json, items: list[Json]) -> bool:
     if trial_end != subscription["trial_end"] and (is_trial or trial_end != "now"):
         return True
     is_new_interval = periods.recurrence(items[0]["price"]) != periods.recurrence_of(subscription)
-    return not is_trial and (is_new_interval or _resets_anchor(params))
+    stops_being_free = _is_free(subscription["items"]["data"]) and not _is_free(items)
+    return not is_trial and (is_new_interval or stops_being_free or _resets_anchor(params))
+
+
+def _is_free(items: list[Json]) -> bool:
+    return not any(float(item["price"]["unit_amount_decimal"]) for item in items)
 
 
 def _restart(

@@ -157,7 +157,7 @@ def _active(world: World, schedule_id: str) -> tuple[Json, Json]:
 def _planned(world: World, subscription: Json, schedule: Json, asked: list[Json]) -> list[Json]:
     """Phases that are over may be left out, but the current one must keep its start."""
     now = world.clock.timestamp()
-    start = asked[0].get("start_date")
+    start = asked[0].get("start_date", 0)
     if start not in [p["start_date"] for p in schedule["phases"] if p["start_date"] <= now]:
         message = "The first phase must keep the start_date of the current phase."
         raise InvalidRequest(message, "phases[0][start_date]")
@@ -182,7 +182,7 @@ def _phase(world: World, subscription: Json, asked: Json, start: int, place: str
     sold = subscription_items.priced(world, asked["items"], f"{place}[items]", subscription)
     subscription_discounts.check(world, subscription, asked.get("discounts") or [])
     merge_metadata(subscription["metadata"], asked.get("metadata", {}))
-    length = asked.get("duration", sold[0][0]["recurring"])
+    length = asked.get("duration") or sold[0][0]["recurring"]
     end = asked["end_date"] if "end_date" in asked else periods.add(start, length)
     if end <= start:
         raise InvalidRequest("A phase must end after it starts.", f"{place}[end_date]")

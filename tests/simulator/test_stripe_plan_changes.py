@@ -71,6 +71,12 @@ def test_another_interval_starts_a_new_period(sim):
     assert invoices(sim, subscription)[-1].amount_paid == 9500
 
 
+def test_a_move_from_free_to_paid_starts_a_new_period(sim):
+    subscription = subscribe(sim, plan(sim, 0))
+    update(sim, subscription, **halfway(sim, subscription, plan(sim, 1000)))
+    assert [invoice.amount_paid for invoice in invoices(sim, subscription)] == [0, 1000]
+
+
 def test_a_change_during_a_trial_costs_nothing_until_the_trial_is_ended(sim):
     subscription = subscribe(sim, terms={"trial_period_days": 14})
     after = update(sim, subscription, **halfway(sim, subscription, plan(sim, 9000, "year")))
