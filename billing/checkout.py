@@ -127,6 +127,7 @@ def _unsaved_order(request: CheckoutRequest) -> Order:
         promised_benefits=price.product.benefit_terms(),
         quantity=request.quantity,
         currency=price.currency,
+        unit_amount=price.amount,
         trial_days=offer.trial_days,
         deferred_until=offer.deferred_until,
         entitlement=offer.entitlement,

@@ -10,6 +10,7 @@ from django.db import transaction
 from billing import grants, signals
 from billing.models import AuditEntry, Customer, Entitlement, Order, Period, Price, Subscription
 from billing.runtime import clock
+from billing.subscriptions import CHECK_AFTER_RENEWAL, DEFERRAL_SLACK
 
 Status = Entitlement.Status
 
@@ -111,7 +112,12 @@ def standing(entitlement: Entitlement) -> Standing:
     subscriptions = list(entitlement.subscriptions.all())
     access_until = paid_until
     if any(_will_try_to_renew(each, paid_until) for each in subscriptions):
-        access_until += timedelta(days=settings.GRACE_DAYS)
+        # A first charge that waits for the paid time to end may fall a little after it.
+        waits = entitlement.periods.filter(
+            kind=Period.Kind.DEFERRED, ends_at__lte=paid_until + DEFERRAL_SLACK
+        )
+        charge_at = max([paid_until, *waits.values_list("ends_at", flat=True)])
+        access_until = charge_at + max(timedelta(days=settings.GRACE_DAYS), CHECK_AFTER_RENEWAL)
     status = Status.ACTIVE
     if now >= access_until:
         may_recover = any(not each.is_cancelled for each in subscriptions)

@@ -93,6 +93,7 @@ def rebuild(snapshot: CheckoutSnapshot, source: Source) -> Order:
         product_name=price.product.name,
         promised_benefits=price.product.benefit_terms(),
         quantity=tag.quantity,
+        unit_amount=price.amount,
         currency=snapshot.total.currency,
         subtotal_amount=snapshot.subtotal.amount,
         total_amount=snapshot.total.amount,

@@ -87,7 +87,7 @@ def other_plans(subscription: Subscription) -> list[Price]:
     return [
         plan
         for plan in plans.order_by("amount")
-        if plan != subscription.upcoming_price
+        if plan != subscription.upcoming_plan
         and subscription.provider not in providers.refusals(plan)
     ]
 
@@ -95,7 +95,7 @@ def other_plans(subscription: Subscription) -> list[Price]:
 def preview(subscription: Subscription, price: Price) -> Preview:
     _check_plan(subscription, price)
     now = clock.now().replace(microsecond=0)
-    if price.is_upgrade_from(subscription.price):
+    if price.is_upgrade_from(subscription.plan):
         due_now = get_provider(subscription.provider).preview_upgrade(subscription, price, now)
         return Preview(price, True, due_now, now, now)
     return Preview(price, False, None, subscription.next_charge_at or now, now)
@@ -106,7 +106,7 @@ def change_plan(
 ) -> str:
     """Returns a page on which the customer must still approve or pay for the change, or ""."""
     with _changing(subscription):
-        if price == subscription.upcoming_price:
+        if price == subscription.upcoming_plan:
             return ""
         _check_plan(subscription, price)
         now = clock.now()

@@ -43,6 +43,7 @@ def apply(order: Order, snapshot: SubscriptionSnapshot, source: Source) -> Subsc
             "customer": order.buyer,
             "entitlement": order.entitlement,
             "price": order.price,
+            "unit_amount": order.unit_amount,
         },
     )
     before = copy(subscription)
@@ -68,10 +69,15 @@ def _take_over(subscription: Subscription, snapshot: SubscriptionSnapshot) -> No
         setattr(subscription, name, getattr(snapshot, name))
     subscription.status = Status(snapshot.status)
     subscription.amount_overdue = snapshot.overdue.amount if snapshot.overdue else 0
-    subscription.next_price = _price(snapshot.next_price)
+    held = {plan.slug: plan for plan in (subscription.upcoming_plan, subscription.plan)}
+    price, next_price = (
+        held.get(slug) or _price(slug) for slug in (snapshot.price, snapshot.next_price)
+    )
+    subscription.next_price = next_price
+    subscription.next_unit_amount = next_price.amount if next_price else 0
     problem = f"subscription-plan:{subscription.pk}"
-    if price := _price(snapshot.price):
-        subscription.price = price
+    if price:
+        subscription.price, subscription.unit_amount = price, price.amount
         signals.staff_no_longer_needed.send(Subscription, key=problem)
     else:
         signals.staff_needed.send(
@@ -123,9 +129,9 @@ def _announce(now: Subscription, before: Subscription, source: Source, is_new: b
     elif now.status != before.status and not is_new:
         record("updated", f"{before.status} → {now.status}")
 
-    if now.upcoming_price != before.upcoming_price and not now.is_cancelled:
+    if now.upcoming_plan != before.upcoming_plan and not now.is_cancelled:
         when = "from the next charge" if now.next_price else "now"
-        entry = record("plan_changed", f"{now.upcoming_price}, {when}")
+        entry = record("plan_changed", f"{now.upcoming_plan}, {when}")
         signals.plan_changed.send(Subscription, subscription=now, entry=entry)
 
     if now.amount_overdue:
@@ -152,7 +158,7 @@ def _next_check(subscription: Subscription, snapshot: SubscriptionSnapshot) -> d
 def _next_charge(subscription: Subscription) -> tuple[object, ...]:
     return (
         subscription.next_charge_at,
-        subscription.upcoming_price,
+        subscription.upcoming_plan,
         subscription.quantity,
         subscription.card_brand,
         subscription.terms_fingerprint,

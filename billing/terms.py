@@ -35,7 +35,12 @@ def basis(price: Price) -> str:
 
 
 def sentences(
-    price: Price, quantity: int, trial_days: int, first_charge_at: datetime | None
+    price: Price,
+    quantity: int,
+    trial_days: int,
+    first_charge_at: datetime | None,
+    *,
+    is_exact: bool = True,
 ) -> list[str]:
     """`first_charge_at` is None if that is at sign-up."""
     if price.is_lifetime:
@@ -55,7 +60,13 @@ def sentences(
     if price.is_metered:
         first_charge_at = price.interval.after(first_charge_at or clock.now())
     if first_charge_at:
-        lines.append(_("The first charge is on %(day)s.") % {"day": locales.day(first_charge_at)})
+        # A provider may wait for its next billing hour, but never charges sooner.
+        said = (
+            _("The first charge is on %(day)s.")
+            if is_exact
+            else _("The first charge is on %(day)s, or up to two days later.")
+        )
+        lines.append(said % {"day": locales.day(first_charge_at)})
     else:
         lines.append(_("The first charge is at sign-up."))
     lines.append(_("Cancel at any time with the link in your confirmation email."))
@@ -66,6 +77,11 @@ def of_order(order: Order) -> list[str]:
     first_charge_at = order.deferred_until
     if order.trial_days:
         first_charge_at = order.created_at + timedelta(days=order.trial_days)
-    if order.paid_at and (free := order.periods.filter(kind__in=Period.FREE).first()):
-        first_charge_at = free.ends_at
-    return sentences(order.price, order.quantity, order.trial_days, first_charge_at)
+    free = order.periods.filter(kind__in=Period.FREE).first() if order.paid_at else None
+    return sentences(
+        order.price.at(order.unit_amount),
+        order.quantity,
+        order.trial_days,
+        free.ends_at if free else first_charge_at,
+        is_exact=bool(free) or not order.deferred_until,
+    )

@@ -82,6 +82,17 @@ def resume_invitations(order: Order, **_: Any) -> None:
         runs.resume(step.run, INVITING_STEPS[step.name])
 
 
+@receiver(signals.grant_changed)
+def stop_waiting(grant: Grant, **_: Any) -> None:
+    """A step that waits for a username finds, once woken, that it needs none any more."""
+    if not grant.is_owed:
+        unfinished = Step.objects.filter(
+            run__topic=grant.order.topic, name__in=INVITING_STEPS, finished_at=None
+        )
+        for step in unfinished:
+            runs.resume(step.run, INVITING_STEPS[step.name])
+
+
 def reinvite_lapsed(order: Order) -> list[Run]:
     lapsed = RepositoryAccess.objects.filter(
         grants__in=_repositories_owed(order), status=RepositoryAccess.Status.LAPSED

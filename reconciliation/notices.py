@@ -82,7 +82,7 @@ def _charge(subscription: Subscription) -> rules.Charge | None:
         at=at,
         signed_up_at=subscription.started_at,
         is_first=subscription.awaits_first_charge,
-        period_days=subscription.upcoming_price.interval.average_days,
+        period_days=subscription.upcoming_plan.interval.average_days,
         card_brand=subscription.card_brand,
     )
 
@@ -103,7 +103,7 @@ def _notify_if_needed(subscription: Subscription, upcoming: UpcomingCharge) -> N
     charge = _charge(subscription)
     if charge is None:
         return
-    price = subscription.upcoming_price
+    price = subscription.upcoming_plan
     stage = rules.stage_at(charge, clock.now())
     earlier = list(_notices_of(subscription, charge.at).exclude(status=Notice.Status.WITHDRAWN))
     # What usage comes to is not known beforehand, so it is no change of price.

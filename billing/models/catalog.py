@@ -1,3 +1,5 @@
+from copy import copy
+
 from django.conf import settings
 from django.db import models
 from django.urls import reverse
@@ -102,6 +104,12 @@ class Price(models.Model):
     def billings_alike(self) -> list[str]:
         """Those whose time adds to this one's. Usage is billed beside a flat plan, not instead."""
         return [self.billing] if self.is_metered else [self.Billing.PREPAID, self.Billing.RECURRING]
+
+    def at(self, amount: int) -> "Price":
+        """This price as someone who bought before an edit has it. Not for saving."""
+        then = copy(self)
+        then.amount = amount
+        return then
 
     def is_upgrade_from(self, other: "Price") -> bool:
         """A longer commitment to one product, or otherwise more money for the same time."""

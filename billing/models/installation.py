@@ -27,6 +27,6 @@ class Installation(models.Model):
         if installation.mode != settings.MODE:
             raise ImproperlyConfigured(
                 f"DATABASE_URL (or --data-dir) holds {installation.mode} data, but "
-                f"STRIPE_SECRET_KEY selects {settings.MODE} mode. Give each mode its own database."
+                f"the provider's keys select {settings.MODE} mode. Give each mode its own database."
             )
         return installation

@@ -52,6 +52,8 @@ class Order(models.Model):
     # The product's benefits as [kind, value] pairs when the checkout opened: what was promised.
     promised_benefits = models.JSONField(default=list)
     quantity = models.PositiveIntegerField(default=1)
+    # The price's amount at the time.
+    unit_amount = models.PositiveBigIntegerField()
     trial_days = models.PositiveSmallIntegerField(default=0)
     # A subscription's first charge waits until time that is already paid for has ended.
     deferred_until = models.DateTimeField(null=True)
@@ -155,8 +157,9 @@ class Order(models.Model):
         return settings.PUBLIC_URL + self.signed_path("order")
 
     def signed_path(self, route: str) -> str:
-        # The token is in the query because paths are written to logs.
-        return f"{reverse(route, args=[self.id])}?token={keys.order_token(self.id)}"
+        # The token is in the query because paths are written to logs. It is not called
+        # `token`, a name that PayPal adds to the address for itself.
+        return f"{reverse(route, args=[self.id])}?key={keys.order_token(self.id)}"
 
 
 class Payment(models.Model):

@@ -35,6 +35,9 @@ class Subscription(models.Model):
     price = models.ForeignKey(Price, models.PROTECT, related_name="subscriptions")
     # The plan from the next charge on, after a downgrade.
     next_price = models.ForeignKey(Price, models.PROTECT, null=True, related_name="+")
+    # What those two cost when the subscriber took them, which later edits do not change.
+    unit_amount = models.PositiveBigIntegerField()
+    next_unit_amount = models.PositiveBigIntegerField(default=0)
     quantity = models.PositiveIntegerField(default=1)
     started_at = models.DateTimeField(default=clock.now, db_index=True)
     period_started_at = models.DateTimeField(default=clock.now)
@@ -80,8 +83,12 @@ class Subscription(models.Model):
         return Money(self.amount_overdue, self.price.currency)
 
     @property
-    def upcoming_price(self) -> Price:
-        return self.next_price or self.price
+    def plan(self) -> Price:
+        return self.price.at(self.unit_amount)
+
+    @property
+    def upcoming_plan(self) -> Price:
+        return self.next_price.at(self.next_unit_amount) if self.next_price else self.plan
 
     @property
     def awaits_first_charge(self) -> bool:

@@ -24,7 +24,7 @@ def order_view(view: Callable[[HttpRequest, Order], HttpResponse]) -> Callable[.
     @require_http_methods(["GET", "HEAD", "POST"])
     @wraps(view)
     def checked(request: HttpRequest, order_id: UUID) -> HttpResponse:
-        token = request.GET.get("token", "").encode(errors="replace")
+        token = request.GET.get("key", "").encode(errors="replace")
         if not hmac.compare_digest(token, keys.order_token(order_id).encode()):
             raise Http404
         order = get_object_or_404(Order.objects.select_related("price__product"), id=order_id)

@@ -93,7 +93,11 @@ def extend(request: HttpRequest, order: Order) -> HttpResponse:
         with suppress(ValidationError):
             offer = offers.offer_to(order.buyer, order.email, price)
             said = terms.sentences(
-                price, entitlement.seats, offer.trial_days, offer.first_charge_at
+                price,
+                entitlement.seats,
+                offer.trial_days,
+                offer.first_charge_at,
+                is_exact=not offer.deferred_until,
             )
             options.append(Option(price, said, providers.choices_for(price)))
 

@@ -73,6 +73,10 @@ class Provider(ABC):
         """Takes the money of an approved checkout, once however often it is called."""
         return self.read_checkout(checkout_id)
 
+    def abandon(self, checkout_id: str) -> bool:
+        """Stops whatever a checkout whose payment failed could still charge. True if it had any."""
+        return False
+
     # Subscriptions
 
     @abstractmethod

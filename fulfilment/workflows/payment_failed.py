@@ -6,6 +6,7 @@ from django.dispatch import receiver
 
 from billing import signals
 from billing.models import Order
+from billing.providers import get_provider
 from fulfilment.engine import runs
 from fulfilment.engine.outcomes import Skip
 from fulfilment.engine.workflow import StepContext, Workflow
@@ -21,7 +22,19 @@ def start_payment_failed(order: Order, **_: Any) -> None:
 
 @payment_failed.step(queue="mail")
 def email_failure(step: StepContext) -> object:
+    return send_to_buyer("payment_failed", _failed(step), key=step.key)
+
+
+@payment_failed.step(queue="providers")
+def stop_subscription(step: StepContext) -> dict[str, bool]:
+    order = _failed(step)
+    if not order.price.is_subscription:
+        raise Skip("It was not for a subscription.")
+    return {"stopped": get_provider(order.provider).abandon(order.checkout_id)}
+
+
+def _failed(step: StepContext) -> Order:
     order = Order.objects.get(id=step.subject)
     if order.status != Order.Status.FAILED:
         raise Skip("The payment has arrived since.")
-    return send_to_buyer("payment_failed", order, key=step.key)
+    return order

@@ -41,7 +41,7 @@ def email_change(step: StepContext) -> object:
 @subscription_change.step(queue="analytics")
 def track_change(step: StepContext) -> object:
     subscription = Subscription.objects.get(pk=step.input["subscription"])
-    properties = {"order_id": str(subscription.order_id), "price": subscription.upcoming_price.slug}
+    properties = {"order_id": str(subscription.order_id), "price": subscription.upcoming_plan.slug}
     return analytics.track(
         step.input["change"],
         subscription.customer,

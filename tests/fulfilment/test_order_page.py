@@ -17,7 +17,7 @@ def test_a_link_opens_only_its_own_order(shop, client):
     his_token = his.page_url.rpartition("=")[2]
     for route in (f"/orders/{hers.id}", f"/orders/{hers.id}/return"):
         for token in ("", his_token, "é"):
-            assert client.get(route, {"token": token}).status_code == 404
+            assert client.get(route, {"key": token}).status_code == 404
     assert "no-store" in client.get(hers.signed_path("order")).headers["Cache-Control"]
 
 

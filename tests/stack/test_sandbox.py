@@ -91,4 +91,4 @@ def test_a_killed_web_server_comes_back(up):
     client.visit(client.pay(checkout))
     expect_each_mail_once(client, checkout)
     assert "web | killed by signal 9; restarting" in up.output
-    assert "token=" not in up.output
+    assert "key=" not in up.output

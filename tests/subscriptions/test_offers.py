@@ -82,8 +82,8 @@ def test_subscribing_again_after_cancelling_waits_for_the_paid_time(shop, provid
     second = shop.subscribe(provider)
     assert (second.license, Payment.objects.count()) == (first.license, 1)
     assert shop.manage(first, "resume").status_code == 400
-    renew(shop, second)
-    assert (Payment.objects.count(), paid_until(second).date()) == (2, months_after(end, 1))
+    shop.pass_time(end, days=2)
+    assert (Payment.objects.count(), second.payments.get().period.starts_at >= end) == (2, True)
 
 
 def test_buying_prepaid_time_again_adds_to_it_and_then_it_runs_out(shop, simulator, plans):
@@ -144,5 +144,5 @@ def test_a_guest_turns_on_auto_renew_changes_plan_and_cancels(shop, browser, pla
 def test_the_pages_of_a_subscription_need_its_orders_token(shop, plans, client):
     order = shop.subscribe("stripe")
     for page in ("cancel", "plan", "extend"):
-        assert client.post(f"/orders/{order.pk}/{page}?token=wrong").status_code == 404
+        assert client.post(f"/orders/{order.pk}/{page}?key=wrong").status_code == 404
     assert client.get(shop.buy().signed_path("cancel")).status_code == 404

@@ -132,6 +132,7 @@ def test_a_first_payment_by_transfer_gives_nothing_until_it_arrives(shop, simula
     simulator.checkout(order, end)
     shop.pass_time(days=1)
     assert (fresh(order).status, License.objects.count()) == (status, int(status == "paid"))
+    assert len(stripe_client().subscriptions.list().data) == int(status == "paid")
 
 
 def test_a_renewal_that_needs_authentication_asks_for_that(shop, simulator, order):

@@ -24,6 +24,9 @@ class Control:
         return self.call("POST", path, body)
 
     def checkout(self, order, action, **details):
+        if order.provider == "paypal":
+            # The buyer signs in there with an address that we do not choose.
+            details = {"email": order.email} | details
         return self.post(
             f"{order.provider}/checkouts/{order.checkout_id}", action=action, **details
         )

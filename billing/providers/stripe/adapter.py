@@ -64,6 +64,9 @@ class Stripe(Provider):
     def read_checkout(self, checkout_id: str) -> CheckoutSnapshot | None:
         return reading.read_checkout(checkout_id)
 
+    def abandon(self, checkout_id: str) -> bool:
+        return changes.abandon(checkout_id)
+
     def read_subscription(self, subscription_id: str) -> SubscriptionSnapshot | None:
         return subscriptions.read(subscription_id)
 

@@ -10,6 +10,8 @@ from billing.providers.stripe.amounts import from_stripe
 from billing.providers.stripe.catalog import stripe_price_id
 from billing.providers.stripe.client import WRITE_RETRIES, Json, NothingUpcoming, calling, plain
 
+ENDED = {"canceled", "incomplete_expired"}
+
 
 def upcoming_charge(subscription: Subscription) -> UpcomingCharge | None:
     try:
@@ -36,9 +38,21 @@ def cancel(subscription: Subscription) -> None:
     with calling(retries=WRITE_RETRIES) as client:
         if theirs["status"] in {"trialing", "active"}:
             client.v1.subscriptions.update(theirs["id"], {"cancel_at_period_end": True})
-        elif theirs["status"] not in {"canceled", "incomplete_expired"}:
+        elif theirs["status"] not in ENDED:
             # Waiting for the end of an unpaid period would let Stripe go on trying to charge it.
             client.v1.subscriptions.cancel(theirs["id"])
+
+
+def abandon(checkout_id: str) -> bool:
+    """A subscription whose first transfer failed stays active, and would charge a period later."""
+    with calling() as client:
+        session = plain(
+            client.v1.checkout.sessions.retrieve(checkout_id, {"expand": ["subscription"]})
+        )
+        theirs = session["subscription"]
+        if theirs and theirs["status"] not in ENDED:
+            client.v1.subscriptions.cancel(theirs["id"])
+    return theirs is not None
 
 
 def resume(subscription: Subscription) -> None:
@@ -67,7 +81,7 @@ def change_plan(subscription: Subscription, price: Price, at: datetime) -> str:
     theirs = _without_schedule(subscription)
     if price == subscription.price:
         return ""
-    if not price.is_upgrade_from(subscription.price):
+    if not price.is_upgrade_from(subscription.plan):
         _schedule_downgrade(theirs, price)
         return ""
     params = _upgrade(theirs, price, at) | {
