@@ -110,7 +110,7 @@ def _record_periods(subscription: Subscription, seen: list[PeriodSnapshot], sour
             ends_at=snapshot.ends_at,
         )
         # The first period belongs to the sign-up, whose confirmation is its receipt.
-        if period.payment and position > 0:
+        if period.payment and (known or position > 0):
             summary = f"Paid {period.payment.money} for {period}"
             AuditEntry.record("subscription.paid", source, summary, order)
             signals.period_paid.send(Period, period=period)

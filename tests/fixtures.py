@@ -4,6 +4,7 @@ import os
 import shutil
 
 import pytest
+from django.core.servers.basehttp import WSGIRequestHandler
 from django.test import TransactionTestCase
 from hypothesis import settings as hypothesis_settings
 from playwright.sync_api import sync_playwright
@@ -19,8 +20,10 @@ hypothesis_settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def quick_clean_up():
+def quick_test_server_and_clean_up():
     with pytest.MonkeyPatch.context() as patch:
+        # Otherwise each reply of Django's test server waits 40 ms for an acknowledgement.
+        patch.setattr(WSGIRequestHandler, "disable_nagle_algorithm", True)
         patch.setattr(TransactionTestCase, "_fixture_teardown", empty_tables)
         yield
 

@@ -5,8 +5,10 @@ Stories are listed before Django is set up, so whatever uses models is imported 
 
 import signal
 from collections.abc import Callable
+from datetime import datetime, timedelta
 from typing import Any
 
+from config.sandbox import ledger
 from config.sandbox.catalog import REPOSITORY
 from config.sandbox.client import Checkout, SandboxClient
 from config.stack.system import Stack
@@ -28,9 +30,23 @@ class Stage:
 
     # Acting
 
-    def open_checkout(self, login: str, price: str = "starter-kit") -> Checkout:
-        self.checkouts.append(self.client.open_checkout(login, price))
+    def open_checkout(
+        self, login: str, price: str = "starter-kit", provider: str = "stripe", **more: str
+    ) -> Checkout:
+        self.checkouts.append(self.client.open_checkout(login, price, provider, **more))
         return self.checkouts[-1]
+
+    def buy(
+        self, login: str, price: str = "starter-kit", provider: str = "stripe", **more: str
+    ) -> Checkout:
+        checkout = self.open_checkout(login, price, provider, **more)
+        self.client.visit(self.client.pay(checkout))
+        self.wait_until_delivered(checkout)
+        return checkout
+
+    def control_subscription(self, checkout: Checkout, **changes: str) -> None:
+        provider_id = self.client.order(checkout)["subscription"]["provider_id"]
+        self.client.control("POST", f"{checkout.provider}/subscriptions/{provider_id}", **changes)
 
     def set_webhooks(self, mode: str) -> None:
         self.client.control("POST", "webhooks", mode=mode)
@@ -43,6 +59,9 @@ class Stage:
 
     def move_clock(self, **amount: float) -> None:
         self.client.control("POST", "clock", **amount)
+
+    def move_clock_to(self, moment: datetime, **later: float) -> None:
+        self.move_clock(seconds=(moment + timedelta(**later) - self.now()).total_seconds())
 
     def kill(self, process: str) -> None:
         self._stack.children[process].send(signal.SIGKILL)
@@ -65,7 +84,29 @@ class Stage:
 
         self.wait_for("delivery", lambda: timelines.is_delivered(checkout.order_id))
 
+    def wait_for_mail(self, checkout: Checkout, subject: str, count: int = 1) -> None:
+        self.wait_for(f"the mail {subject!r}", lambda: self.count_mail(checkout, subject) >= count)
+
+    def wait_until_idle(self, workflow: str) -> None:
+        from fulfilment.models import Run
+
+        def is_idle() -> bool:
+            self.move_clock(seconds=5)  # Skips the pause before a retry.
+            return not Run.objects.filter(workflow=workflow, finished_at=None).exists()
+
+        self.wait_for(f"{workflow} to finish", is_idle)
+
     # Looking
+
+    def now(self) -> datetime:
+        return datetime.fromisoformat(self.client.control("GET", "clock")["now"])
+
+    def charged(self, checkout: Checkout) -> list[int]:
+        """The cents that the provider says it took."""
+        return [amount for _id, amount in ledger.payments(self.client, checkout)]
+
+    def count_mail(self, checkout: Checkout, subject: str) -> int:
+        return sum(mail["subject"].startswith(subject) for mail in self.inbox(checkout))
 
     def first_seen_by(self, checkout: Checkout) -> list[str]:
         from billing.models import Payment

@@ -1,6 +1,5 @@
 """Uses a running sandbox from outside: as the seller's app, as a buyer, and at the simulator."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
@@ -26,6 +25,7 @@ class Access:
 @dataclass(frozen=True)
 class Checkout:
     order_id: str
+    provider: str
     session_id: str
     email: str
     github_username: str
@@ -34,26 +34,35 @@ class Checkout:
 class SandboxClient:
     def __init__(self, access: Access) -> None:
         self.access = access
+        self._logins: set[str] = set()
 
-    def open_checkout(self, login: str, price: str = "starter-kit") -> Checkout:
+    def open_checkout(
+        self, login: str, price: str = "starter-kit", provider: str = "stripe", **more: str
+    ) -> Checkout:
         """For a buyer who is `login` at GitHub and `login@example.com` by mail."""
         email = f"{login}@example.com"
-        self.control("POST", "github/users", login=login)
+        if login not in self._logins:
+            self.control("POST", "github/users", login=login)
+            self._logins.add(login)
         opened = self.api(
             "POST",
             "/billing/checkout",
             price=price,
-            provider="stripe",
+            provider=provider,
             email=email,
             github_username=login,
+            **more,
         )
-        (session_id,) = re.findall(r"cs_\w+", urlsplit(opened["url"]).path)
-        return Checkout(opened["id"], session_id, email, login)
+        session_id = self.api("GET", f"/api/v1/orders/{opened['id']}")["checkout_id"]
+        return Checkout(opened["id"], provider, session_id, email, login)
 
     def pay(self, checkout: Checkout) -> str:
-        """Returns the address to which Stripe sends the buyer back."""
-        paid = self.control("POST", f"stripe/checkouts/{checkout.session_id}", action="pay")
-        return str(paid["redirect_url"])
+        """Returns the address to which the provider sends the buyer back."""
+        return str(self.act(checkout, "pay")["redirect_url"])
+
+    def act(self, checkout: Checkout, action: str) -> Any:
+        path = f"{checkout.provider}/checkouts/{checkout.session_id}"
+        return self.control("POST", path, action=action, email=checkout.email)
 
     def visit(self, url: str) -> str:
         # PUBLIC_URL may be a tunnel that isn't open yet, so the request goes to the local port.
@@ -69,6 +78,11 @@ class SandboxClient:
     def api(self, method: str, path: str, /, **body: Any) -> Any:
         headers = {"Authorization": f"Bearer {self.access.api_key}"}
         return _request(method, self.access.url + path, json=body or None, headers=headers).json()
+
+    def stripe(self, path: str, **query: str) -> Any:
+        """Reads from the simulator's Stripe, as the seller's dashboard would."""
+        url = f"{self.access.simulator_url}/stripe/v1/{path}"
+        return _request("GET", url, params=query, auth=("sk_test_dashboard", "")).json()
 
     def control(self, method: str, path: str, /, **values: Any) -> Any:
         """Calls the simulator's control API."""

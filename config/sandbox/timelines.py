@@ -48,10 +48,15 @@ def as_table(history: Sequence[Moment]) -> Table:
     for moment in history:
         # Text, because rich reads square brackets in a plain string as markup.
         table.add_row(
-            f"+{(moment.at - history[0].at).total_seconds():.2f}s",
+            _since(history[0], moment),
             moment.kind,
             Text(moment.name),
             Text(moment.state, STATE_COLORS.get(moment.state, "")),
             Text(moment.detail),
         )
     return table
+
+
+def _since(first: Moment, moment: Moment) -> str:
+    seconds = (moment.at - first.at).total_seconds()
+    return f"+{seconds:.2f}s" if seconds < 3600 else f"+{seconds / 86400:.1f}d"

@@ -92,6 +92,8 @@ class Postgres:
             f"--username={ROLE}",
             f"--pwfile={workshop / 'password'}",
             "--auth=scram-sha-256",
+            # The password is random, so stretching it would only slow each connection.
+            "--set=scram_iterations=1",
             "--encoding=UTF8",
             # Unicode case rules that depend on no locale being installed.
             *("--locale=C", "--locale-provider=builtin", "--builtin-locale=C.UTF-8"),

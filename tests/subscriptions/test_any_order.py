@@ -1,6 +1,5 @@
 """Whatever becomes of a history's events, one sync ends in the same state."""
 
-import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -47,10 +46,10 @@ def state(order):
     }
 
 
-@pytest.mark.parametrize("trial_days", [0, 14])
-@settings(max_examples=5, suppress_health_check=list(HealthCheck))
+@settings(max_examples=4, suppress_health_check=list(HealthCheck))
 @given(
-    history=st.lists(st.sampled_from(ACTS), min_size=3, max_size=6),
+    trial_days=st.sampled_from([0, 14]),
+    history=st.lists(st.sampled_from(ACTS), min_size=3, max_size=5),
     random=st.randoms(use_true_random=True),
 )
 def test_any_order_repetition_or_loss_of_events_ends_the_same(

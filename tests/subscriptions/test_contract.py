@@ -324,5 +324,5 @@ def test_auto_renew_first_charges_when_prepaid_time_ends(shop, simulator, settin
     payment = order.payments.get()
     assert end <= payment.period.starts_at <= end + timedelta(days=2)
     assert (payment.amount, paid_until(order).date()) == (900, months_after(payment.paid_at, 1))
-    assert not {ENDED, SUSPENDED} & set(simulator.subjects())
+    assert {RECEIPT, ENDED, SUSPENDED} & set(simulator.subjects()) == {RECEIPT}
     assert not Alert.objects.filter(title__contains="overlaps").exists()

@@ -3,10 +3,12 @@
 from collections.abc import Callable
 
 from config.demo.stage import Stage
-from config.demo.stories import purchases
+from config.demo.stories import purchases, subscriptions
 
 Story = Callable[[Stage], None]
 
 STORIES: dict[str, Story] = {
-    story.__name__.replace("_", "-"): story for module in (purchases,) for story in module.STORIES
+    story.__name__.replace("_", "-"): story
+    for module in (purchases, subscriptions)
+    for story in module.STORIES
 }

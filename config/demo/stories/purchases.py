@@ -1,4 +1,4 @@
-"""One-time purchases at Stripe. A story's docstring is printed above its timeline."""
+"""One-time purchases. A story's docstring is printed above its timeline."""
 
 from config.demo.stage import Stage
 from config.sandbox.client import Checkout
@@ -68,11 +68,31 @@ def worker_killed(stage: Stage) -> None:
     stage.expect("the mail was offered again under the same key", len(attempts) > 1)
 
 
+def paypal_purchase(stage: Stage) -> None:
+    """Margaret approves the payment at PayPal and comes back, while its webhook arrives too."""
+    checkout = stage.open_checkout("margaret", provider="paypal")
+    page = stage.client.visit(stage.client.pay(checkout))
+    stage.expect("the return page shows the key", _license_key(stage, checkout) in page)
+    _expect_delivered_once(stage, checkout)
+
+
+def paypal_buyer_never_returns(stage: Stage) -> None:
+    """Dennis approves and closes the tab, and the webhook is lost. The approval will soon lapse."""
+    stage.set_webhooks("drop")
+    checkout = stage.open_checkout("dennis", provider="paypal")
+    stage.client.pay(checkout)
+    stage.expect("approving took no money", stage.charged(checkout), [])
+    stage.move_clock(minutes=4)
+    _expect_delivered_once(stage, checkout)
+    stage.expect("the sweep captured it", stage.first_seen_by(checkout), ["reconciliation"])
+
+
 def _expect_delivered_once(stage: Stage, checkout: Checkout) -> None:
     stage.wait_until_delivered(checkout)
     key = _license_key(stage, checkout)
     confirmations = stage.mails(checkout, "email_confirmation")
     permissions = [invitation["permission"] for invitation in stage.invitations(checkout)]
+    stage.expect("one charge", stage.charged(checkout), [4900])
     stage.expect("one confirmation with the key", [key in m["text"] for m in confirmations], [True])
     stage.expect("one read-only invitation", permissions, ["pull"])
     stage.expect("one access mail", len(stage.mails(checkout, "email_access")), 1)
@@ -86,4 +106,12 @@ def _license_key(stage: Stage, checkout: Checkout) -> str:
     return str(order["license"]["key"])
 
 
-STORIES = [stripe_purchase, webhook_lost, buyer_never_returns, github_down, worker_killed]
+STORIES = [
+    stripe_purchase,
+    webhook_lost,
+    buyer_never_returns,
+    github_down,
+    worker_killed,
+    paypal_purchase,
+    paypal_buyer_never_returns,
+]
