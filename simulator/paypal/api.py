@@ -2,8 +2,19 @@
 
 from dataclasses import replace
 
-from simulator.clock import HOUR
-from simulator.paypal import events, oauth, orders, payments, plans, products, subscriptions
+from simulator.clock import DAY, HOUR
+from simulator.paypal import (
+    disputes,
+    events,
+    multipart,
+    oauth,
+    orders,
+    payments,
+    plans,
+    products,
+    refunds,
+    subscriptions,
+)
 from simulator.paypal.errors import Conflict, Invalid, NotFound, error
 from simulator.paypal.resources import pick
 from simulator.paypal.signing import CERTIFICATES_PATH
@@ -15,6 +26,8 @@ routes = Routes(
     oauth.routes,
     orders.routes,
     payments.routes,
+    refunds.routes,
+    disputes.routes,
     products.routes,
     plans.routes,
     subscriptions.routes,
@@ -31,12 +44,13 @@ class PayPal(IdempotentService):
     def params(self, request: Request) -> object:
         if request.path == oauth.PATH:
             return pick(request.form, "grant_type")
-        body = parse_json(request.body)
+        body = multipart.read_parts(request) if _takes_parts(request) else parse_json(request.body)
         return request.query if body is None else body
 
     def admit(self, request: Request) -> None:
-        is_json = request.headers.get("content-type", "").startswith("application/json")
-        if request.body and not is_json and request.path != oauth.PATH:
+        media_type = multipart.MEDIA_TYPE if _takes_parts(request) else "application/json"
+        is_expected = request.headers.get("content-type", "").startswith(media_type)
+        if request.body and not is_expected and request.path != oauth.PATH:
             raise Refusal(error(415))
         key = request.headers.get(self.key_header, "")
         if request.path.startswith(orders.PATH) and len(key) > LONGEST_ORDER_KEY:
@@ -62,6 +76,8 @@ class PayPal(IdempotentService):
     def key_lifetime(self, request: Request) -> float:
         if request.path == oauth.PATH:
             return 0
+        if request.path.startswith(payments.CAPTURES_PATH):
+            return 45 * DAY
         return (6 if request.path.startswith(orders.PATH) else 72) * HOUR
 
     def identity(self, request: Request) -> object:
@@ -76,3 +92,7 @@ class PayPal(IdempotentService):
 
     def replayed(self, reply: Reply) -> Reply:
         return replace(reply, status=200) if reply.status == 201 else reply
+
+
+def _takes_parts(request: Request) -> bool:
+    return request.path.endswith("/accept-claim")

@@ -24,7 +24,7 @@ def act_on_checkout(world: World, request: Request, checkout_id: str) -> Reply:
     actions = one_of(*orders.INSTRUMENT_BY_ACTION, *CAPTURE_STATUS_BY_ACTION, "expire")
     entries = read_body(request, "action", action=actions, name=TEXT, email=TEXT)
     kind = "subscriptions" if checkout_id.startswith("I-") else "orders"
-    checkout = _find(world, kind, checkout_id)
+    checkout = find_or_refuse(world, kind, checkout_id)
     try:
         if entries["action"] == "expire":
             return json_reply(_expire(world, kind, checkout))
@@ -41,7 +41,7 @@ def act_on_subscription(world: World, request: Request, subscription_id: str) ->
         payments=one_of("succeed", "fail"),
         action=one_of(*BUYER_ACTIONS, "approve_revision"),
     )
-    subscription = _find(world, "subscriptions", subscription_id)
+    subscription = find_or_refuse(world, "subscriptions", subscription_id)
     more = {}
     try:
         if given.get("action") == "approve_revision":
@@ -78,7 +78,7 @@ def list_events(world: World, request: Request) -> Reply:
 @routes.on("POST", "/control/paypal/events/{id}/resend")
 def resend_event(world: World, request: Request, event_id: str) -> Reply:
     read_body(request)
-    event = _find(world, "events", event_id)
+    event = find_or_refuse(world, "events", event_id)
     if not world.paypal_webhooks.settings["url"]:
         raise ControlError("No webhook endpoint is set for PayPal.")
     return json_reply(world.paypal_webhooks.resend(event["id"], event["event_type"]))
@@ -116,7 +116,7 @@ def _expire(world: World, kind: str, checkout: Json) -> Json:
     return {"redirect_url": None}
 
 
-def _find(world: World, kind: str, resource_id: str) -> Json:
+def find_or_refuse(world: World, kind: str, resource_id: str) -> Json:
     found = look_up(world, kind, resource_id)
     if found is None:
         raise ControlError(f"PayPal's {kind} have no '{resource_id}'.", 404)

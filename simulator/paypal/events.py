@@ -20,7 +20,14 @@ RESOURCE_BY_FAMILY = {
     "PAYMENT.CAPTURE": {"resource_type": "capture", "resource_version": "2.0"},
     "PAYMENT.SALE": {"resource_type": "sale"},
     "BILLING.SUBSCRIPTION": {"resource_type": "subscription", "resource_version": "2.0"},
+    "PAYMENT.REFUND": {"resource_type": "refund", "resource_version": "2.0"},
+    "CUSTOMER.DISPUTE": {"resource_type": "dispute"},
 }
+CARRYING_A_REFUND = (
+    "PAYMENT.CAPTURE.REFUNDED",
+    "PAYMENT.CAPTURE.REVERSED",
+    "PAYMENT.SALE.REFUNDED",
+)
 CLAIM = {
     "auth_algo": text(1, 100),
     "cert_url": text(1, 500),
@@ -48,6 +55,8 @@ def publish(world: World, event_type: str, resource: Json) -> None:
             link(world, "resend", f"{PATH}/{event_id}/resend", "POST"),
         ],
     }
+    if event_type in CARRYING_A_REFUND:
+        event["resource_type"] = "refund"
     table(world, "events").save(event)
     world.paypal_webhooks.announce(event_id, event_type)
 
@@ -106,7 +115,7 @@ def _matches(event: Json, query: Json) -> bool:
     created = moment(event["create_time"], "create_time")
     return (
         query.get("event_type") in (None, event["event_type"])
-        and query.get("transaction_id") in (None, event["resource"]["id"])
+        and query.get("transaction_id") in (None, event["resource"].get("id"))
         and bool(query.get("start_time", created) <= created <= query.get("end_time", created))
     )
 

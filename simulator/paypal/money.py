@@ -34,6 +34,14 @@ def money(value: Decimal | str, currency: str) -> Json:
     return {"currency_code": currency, "value": str(rounded(Decimal(value), currency))}
 
 
+def minor_units(amount: Json) -> int:
+    return int(value_of(amount).scaleb(_decimals(amount["currency_code"])))
+
+
+def from_minor_units(units: int, currency: str) -> Decimal:
+    return Decimal(units).scaleb(-_decimals(currency))
+
+
 def fee_and_net(amount: Json) -> tuple[Json, Json]:
     currency = amount["currency_code"]
     fee = money(value_of(amount) * FEE_RATE, currency)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from decimal import Decimal
 
-from simulator.paypal.errors import Invalid, Unprocessable
+from simulator.paypal.errors import Unprocessable
 from simulator.paypal.money import (
     CURRENCIES,
     LARGEST,
@@ -19,7 +19,7 @@ from simulator.paypal.shapes import (
     PERSON,
     choice,
     items,
-    read_body,
+    read_v2_body,
     shape,
     text,
 )
@@ -67,13 +67,7 @@ ORDER = shape(
 
 
 def read_order(request: Request) -> Json:
-    try:
-        params: Json = read_body(request, ORDER)
-    except Invalid as invalid:
-        # Orders has one issue for both ends of a length, where the other APIs have two.
-        if invalid.issue.endswith("_LENGTH"):
-            raise Invalid("INVALID_STRING_LENGTH", invalid.description, invalid.field) from None
-        raise
+    params: Json = read_v2_body(request, ORDER)
     [unit] = params["purchase_units"]
     for field, amount in _amounts(unit):
         _check_amount(amount, UNIT_FIELD + field, unit["amount"]["currency_code"])

@@ -1,7 +1,7 @@
 """Orders v2: the seller creates one, the buyer approves it, the seller captures it."""
 
 from simulator.clock import iso
-from simulator.paypal import buyers, events, payments
+from simulator.paypal import buyers, events, payments, refund_view
 from simulator.paypal.errors import CannotDo, Unprocessable
 from simulator.paypal.order_params import read_order
 from simulator.paypal.resources import created, find, link, new_id, pick, present, table
@@ -94,6 +94,8 @@ def represent(world: World, order: Json) -> Json:
     if order["capture_id"]:
         capture = table(world, "payments")[order["capture_id"]]
         unit["payments"] = {"captures": [payments.as_capture(world, capture)]}
+        if refunds := refund_view.refunds_of(world, capture):
+            unit["payments"]["refunds"] = [refund_view.represent(world, row) for row in refunds]
     payer = order["payer"] if order["instrument"] else None
     wallet = pick(order["payer"], "email_address", "name")
     if payer:

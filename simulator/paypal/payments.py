@@ -14,6 +14,7 @@ routes = Routes()
 
 CAPTURES_PATH = "/v2/payments/captures"
 MERCHANT = {"email_address": "seller@example.com", "merchant_id": "SELLER2345678"}
+PAID = ("COMPLETED", "PARTIALLY_REFUNDED", "REFUNDED")
 EVENT_BY_STATUS = {"COMPLETED": "COMPLETED", "PENDING": "PENDING", "DECLINED": "DENIED"}
 
 
@@ -53,6 +54,12 @@ def take_sale(world: World, subscription: Json, amount: Json, tax: Decimal) -> N
     events.publish(world, "PAYMENT.SALE.COMPLETED", as_sale(world, payment))
 
 
+def payer_of(world: World, payment: Json) -> Json:
+    holder = table(world, "orders")[payment["order_id"]] if "order_id" in payment else payment
+    payer: Json = holder["payer"]
+    return payer
+
+
 def as_capture(world: World, payment: Json) -> Json:
     fee, net = fee_and_net(payment["amount"])
     receivable = {"gross_amount": payment["amount"], "paypal_fee": fee, "net_amount": net}
@@ -64,7 +71,7 @@ def as_capture(world: World, payment: Json) -> Json:
         status_details={"reason": "ECHECK"} if payment["status"] == "PENDING" else None,
         final_capture=True,
         seller_protection={"status": "NOT_ELIGIBLE"},
-        seller_receivable_breakdown=receivable if payment["status"] == "COMPLETED" else None,
+        seller_receivable_breakdown=receivable if payment["status"] in PAID else None,
         create_time=iso(payment["created"]),
         update_time=iso(payment["updated"]),
         links=links,

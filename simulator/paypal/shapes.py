@@ -107,6 +107,16 @@ def read_body(request: Request, check: Check) -> Any:
     return check(body, "")
 
 
+def read_v2_body(request: Request, check: Check) -> Any:
+    """Orders and Payments have one issue for both ends of a length, where the others have two."""
+    try:
+        return read_body(request, check)
+    except Invalid as invalid:
+        if invalid.issue.endswith("_LENGTH"):
+            raise Invalid("INVALID_STRING_LENGTH", invalid.description, invalid.field) from None
+        raise
+
+
 def read_query(request: Request, *required: str, **fields: Check) -> Json:
     return _checked(request.query, required, fields, "")
 

@@ -20,6 +20,9 @@ ORDERS = "/v2/checkout/orders"
 PRODUCTS = "/v1/catalogs/products"
 PLANS = "/v1/billing/plans"
 SUBSCRIPTIONS = "/v1/billing/subscriptions"
+CAPTURES = "/v2/payments/captures"
+REFUNDS = "/v2/payments/refunds"
+DISPUTES = "/v1/customer/disputes"
 EVENTS = "/v1/notifications/webhooks-events"
 WAYS_BACK = {"return_url": "http://localhost/back?order=7", "cancel_url": "http://localhost/left"}
 ALL_TIME = {"start_time": "2020-01-01T00:00:00Z", "end_time": "2200-01-01T00:00:00Z"}
@@ -112,6 +115,26 @@ class PayPal:
 
     def capture(self, order, **options):
         return self.call("POST", f"{ORDERS}/{order['id']}/capture", {}, **options)
+
+    def paid(self, **unit):
+        """The id of a new capture."""
+        order = self.capture(self.order("pay", **unit)).json()
+        return order["purchase_units"][0]["payments"]["captures"][0]["id"]
+
+    def sold(self):
+        """The id of a new subscription's first sale."""
+        self.subscription()
+        return self.sim.get("paypal/payments")[-1]["id"]
+
+    def status_of(self, payment):
+        return self.get(f"{CAPTURES}/{payment}")["status"]
+
+    def refund(self, payment, value=None, *, key=None, **body):
+        amount = {"amount": usd(value)} if value else {}
+        return self.call("POST", f"{CAPTURES}/{payment}/refund", amount | body or None, key=key)
+
+    def dispute(self, payment, **body):
+        return self.sim.post(f"paypal/payments/{payment}/dispute", **body)["id"]
 
     def plan_body(self, cycles=None, product_id=None, preferences=None, **more):
         product_id = product_id or self.post(PRODUCTS, {"name": "Kit", "type": "DIGITAL"})["id"]

@@ -22,6 +22,8 @@ FILES = (
     "billing_subscriptions_v1",
     "notifications_webhooks_v1",
     "payments_payment_v1",
+    "customer_disputes_v1",
+    "reporting_transactions_v1",
 )
 UNDESCRIBED = re.compile(r"/v1/oauth2/token|/v1/notifications/certs/[^/]+")
 SCHEMA_BY_RESOURCE_TYPE = {
@@ -29,6 +31,8 @@ SCHEMA_BY_RESOURCE_TYPE = {
     "capture": ("payments_payment_v2", "capture-2"),
     "subscription": ("billing_subscriptions_v1", "subscription"),
     "sale": ("payments_payment_v1", "sale"),
+    "refund": ("payments_payment_v2", "refund"),
+    "dispute": ("customer_disputes_v1", "dispute"),
 }
 SUBSCRIPTION_FILTERS = (
     *("plan_ids", "statuses", "created_after", "created_before"),
@@ -82,7 +86,8 @@ def problems_in_request(method, path, params):
     if operation is None:
         return _undescribed(method, path)
     if body := operation.get("requestBody"):
-        content = spec.resolve(body)["content"]["application/json"]
+        contents = spec.resolve(body)["content"]
+        content = contents.get("application/json") or contents["multipart/form-data"]
         return spec.problems(content["schema"], {} if params is None else params)
     parameters = [spec.resolve(parameter) for parameter in operation.get("parameters", [])]
     query = {row["name"]: row for row in parameters if row["in"] == "query"}
@@ -120,6 +125,8 @@ def problems_in_event(event):
     notifications = _specs()["notifications_webhooks_v1"]
     file, name = SCHEMA_BY_RESOURCE_TYPE[event["resource_type"]]
     resource = event["resource"]
+    if event.get("event_type") == "PAYMENT.SALE.REFUNDED":
+        file, name = "payments_payment_v1", "detailed_refund"
     if name == "sale":
         # The file describes a one-time sale. A subscription's has `custom` and no parent.
         resource = _without(resource, "custom") | {"parent_payment": ""}
@@ -141,6 +148,8 @@ def _specs():
 def _load(directory):
     documents = {name: json.loads((directory / f"{name}.json").read_bytes()) for name in FILES}
     _add_subscription_list(documents["billing_subscriptions_v1"]["paths"])
+    _add_refund_replay(documents["payments_payment_v2"]["paths"])
+    _add_claim_input(documents["customer_disputes_v1"]["paths"])
     return {name: Spec(document) for name, document in documents.items()}
 
 
@@ -156,6 +165,20 @@ def _add_subscription_list(paths):
     errors = paths["/v1/billing/plans"]["get"]["responses"]
     listing = {"parameters": filters + paging, "responses": errors | {"200": page}}
     paths["/v1/billing/subscriptions"].setdefault("get", listing)
+
+
+def _add_refund_replay(paths):
+    """A repeated PayPal-Request-Id gets 200, which the files list for orders but not here."""
+    responses = paths["/v2/payments/captures/{capture_id}/refund"]["post"]["responses"]
+    responses.setdefault("200", responses["201"])
+
+
+def _add_claim_input(paths):
+    """The files speak of the request's `accept_claim_type` but omit the part that carries it."""
+    fields = {"note": {"type": "string"}, "accept_claim_type": _schema("accept_claim_type")}
+    body = paths["/v1/customer/disputes/{id}/accept-claim"]["post"]["requestBody"]
+    parts = body["content"]["multipart/form-data"]["schema"]["properties"]
+    parts.setdefault("input", {"type": "object", "properties": fields})
 
 
 def _operation(method, path):
