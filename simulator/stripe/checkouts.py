@@ -98,8 +98,8 @@ def expire(world: World, params: Json, session_id: str) -> Json:
 def expire_if_open(world: World, session_id: str) -> None:
     session = objects.table(world, KIND)[session_id]
     if session["status"] == "open":
-        if session["payment_intent"]:
-            payments.cancel(world, session["payment_intent"])
+        if intent_id := payments.attempted_intent(session):
+            payments.cancel(world, intent_id)
         session.update(status="expired", url=None)
         objects.save(world, session, "checkout.session.expired")
 

@@ -54,13 +54,18 @@ def subscription_of(world: World, invoice: Json) -> Json:
 
 def open_for_payment(world: World, subscription: Json, invoice: Json) -> None:
     invoices.finalize(world, invoice)
-    if invoice["amount_due"]:
+    if invoice["amount_due"] and "_checkout" in invoice:
+        session = objects.table(world, "checkout.session")[invoice["_checkout"]]
+        intent = payments.intent_for_checkout(world, session, invoice["amount_due"])
+        invoices.add_payment(world, invoice, intent["id"])
+    elif invoice["amount_due"]:
         is_first = invoice["billing_reason"] == "subscription_create"
         fields = {
             "amount": invoice["amount_due"],
             "currency": invoice["currency"],
             "customer": invoice["customer"],
             "description": "Subscription creation" if is_first else "Subscription update",
+            "payment_details": payments.referring_to(invoice["id"][: payments.SHORT_REFERENCE]),
         }
         invoices.add_payment(world, invoice, payments.create_intent(world, fields)["id"])
     else:

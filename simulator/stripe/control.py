@@ -9,13 +9,14 @@ from simulator.stripe import (
     meters,
     objects,
     paying,
+    payment_control,
     payment_methods,
     portal,
 )
-from simulator.web import Json, Reply, Request, Routes, json_reply
+from simulator.web import Reply, Request, Routes, json_reply
 from simulator.world import World
 
-routes = Routes()
+routes = Routes(payment_control.routes)
 
 
 @routes.on("POST", "/control/stripe/checkouts/{id}")
@@ -24,6 +25,7 @@ def act_on_checkout(world: World, request: Request, session_id: str) -> Reply:
         request,
         "action",
         action=one_of(*paying.STAGE_NEEDED),
+        card=TEXT,
         card_brand=one_of(*payment_methods.BRANDS),
         email=TEXT,
         name=TEXT,
@@ -31,7 +33,7 @@ def act_on_checkout(world: World, request: Request, session_id: str) -> Reply:
         tax_id=TEXT,
     )
     action = entries.pop("action")
-    session = _find(world, checkouts.KIND, session_id)
+    session = objects.find_for_control(world, checkouts.KIND, session_id)
     try:
         paying.act(world, session, action, paying.Entries(**entries))
     except paying.CannotDo as refusal:
@@ -48,7 +50,7 @@ def act_on_subscription(world: World, request: Request, subscription_id: str) ->
         after_retries=one_of(*collecting.STATUS_AFTER_RETRIES),
         payments=one_of(*collecting.OUTCOMES),
     )
-    subscription = _find(world, "subscription", subscription_id)
+    subscription = objects.find_for_control(world, "subscription", subscription_id)
     action = asked.pop("action", None)
     if action == "pay":
         subscription["_payments"] = "succeed"
@@ -69,7 +71,7 @@ def act_on_subscription(world: World, request: Request, subscription_id: str) ->
 @routes.on("POST", "/control/stripe/customers/{id}/card")
 def give_card(world: World, request: Request, customer_id: str) -> Reply:
     brand = read_body(request, brand=one_of(*payment_methods.BRANDS)).get("brand", "visa")
-    customer = _find(world, "customer", customer_id)
+    customer = objects.find_for_control(world, "customer", customer_id)
     return json_reply(payment_methods.give_default(world, customer, brand))
 
 
@@ -87,14 +89,7 @@ def list_events(world: World, request: Request) -> Reply:
 @routes.on("POST", "/control/stripe/events/{id}/resend")
 def resend_event(world: World, request: Request, event_id: str) -> Reply:
     read_body(request)
-    event = _find(world, "event", event_id)
+    event = objects.find_for_control(world, "event", event_id)
     if not world.webhooks.settings["url"]:
         raise ControlError("No webhook endpoint is set.")
     return json_reply(world.webhooks.resend(event["id"], event["type"]))
-
-
-def _find(world: World, kind: str, object_id: str) -> Json:
-    found = objects.table(world, kind).get(object_id)
-    if found is None or found.get("deleted"):
-        raise ControlError(f"There is no {kind} '{object_id}'.", 404)
-    return found

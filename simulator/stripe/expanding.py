@@ -24,6 +24,7 @@ LINKS: dict[str, dict[str, str]] = {
     "asked_discount": {"coupon": "coupon", "promotion_code": "promotion_code"},
     "customer": {"invoice_settings": "invoice_settings"},
     "discount": {"promotion_code": "promotion_code", "source": "promotion"},
+    "dispute": {"charge": "charge", "payment_intent": "payment_intent"},
     "invoice": {
         "customer": "customer",
         "discounts": "discount",
@@ -46,6 +47,8 @@ LINKS: dict[str, dict[str, str]] = {
     "product": {"default_price": "price"},
     "promotion": {"coupon": "coupon"},
     "promotion_code": {"customer": "customer", "promotion": "promotion"},
+    "radar.early_fraud_warning": {"charge": "charge", "payment_intent": "payment_intent"},
+    "refund": {"charge": "charge", "payment_intent": "payment_intent"},
     "subscription": {
         "customer": "customer",
         "default_payment_method": "payment_method",

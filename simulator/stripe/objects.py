@@ -6,6 +6,7 @@ A field that starts with an underscore is not shown, unless `expand` asks for it
 import json
 import secrets
 
+from simulator.fields import ControlError
 from simulator.store import Table
 from simulator.stripe.errors import Missing
 from simulator.stripe.params import merge_metadata
@@ -46,6 +47,13 @@ def find(world: World, kind: str, object_id: str, param: str | None = None) -> J
     return found
 
 
+def find_for_control(world: World, kind: str, object_id: str) -> Json:
+    try:
+        return find(world, kind, object_id)
+    except Missing:
+        raise ControlError(f"There is no {kind} '{object_id}'.", 404) from None
+
+
 def save(world: World, row: Json, event_type: str | None = None) -> Json:
     table(world, row["object"]).save(row)
     if event_type:
@@ -56,10 +64,13 @@ def save(world: World, row: Json, event_type: str | None = None) -> Json:
 def index(world: World, row: Json, **values: object) -> None:
     """Lets `indexed` find the row by these values without reading the whole table."""
     for name, value in values.items():
+        if value is None:
+            continue
         key = _index_key(row["object"], name, value)
         entry = table(world, "index").get(key) or {"id": key, "ids": []}
-        entry["ids"].append(row["id"])
-        table(world, "index").save(entry)
+        if row["id"] not in entry["ids"]:
+            entry["ids"].append(row["id"])
+            table(world, "index").save(entry)
 
 
 def indexed(world: World, kind: str, name: str, value: object) -> list[Json]:
@@ -71,7 +82,7 @@ def _index_key(kind: str, name: str, value: object) -> str:
     return json.dumps([kind, name, value], sort_keys=True)
 
 
-def update(world: World, row: Json, changes: Json) -> Json:
+def update(world: World, row: Json, changes: Json, event_type: str = "") -> Json:
     if "metadata" in changes:
         changes = changes | {"metadata": merge_metadata(row["metadata"], changes["metadata"])}
     previous = {name: row[name] for name, value in changes.items() if row[name] != value}
@@ -79,7 +90,7 @@ def update(world: World, row: Json, changes: Json) -> Json:
         row.update(changes)
         if "updated" in row:
             row["updated"] = world.clock.timestamp()
-        emit(world, f"{row['object']}.updated", save(world, row), previous)
+        emit(world, event_type or f"{row['object']}.updated", save(world, row), previous)
     return row
 
 

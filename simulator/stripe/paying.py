@@ -1,7 +1,9 @@
 """What a buyer, and later their bank, can do with a Checkout Session."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from simulator.stripe import (
     checkouts,
@@ -44,6 +46,7 @@ class Entries:
     promotion_code: str = ""
     tax_id: str = ""
     card_brand: str = ""
+    card: str = ""
 
 
 def stage(world: World, session: Json) -> str:
@@ -81,15 +84,16 @@ def act(world: World, session: Json, action: str, entries: Entries) -> None:
 def _submit(world: World, session: Json, action: str, entries: Entries) -> None:
     filled = _filled_in(world, session, entries)
     brand = payment_methods.BANK if action == "delay" else entries.card_brand or "visa"
+    payer = filled["customer_details"]
+    new_method = partial(payment_methods.create, world, brand, payer, entries.card)
     if action == "decline":
-        _decline(world, session, filled, brand)
+        _decline(world, session, filled, new_method)
         return
 
     session.update(filled, status="complete", url=None)
     _save_customer(world, session)
     if session["mode"] == "subscription":
-        method = payment_methods.create(world, brand, session["customer_details"])
-        subscribing.start(world, session, method)
+        subscribing.start(world, session, new_method())
         objects.save(world, session, "checkout.session.completed")
         return
     for discount in session["discounts"]:
@@ -100,23 +104,22 @@ def _submit(world: World, session: Json, action: str, entries: Entries) -> None:
             session["payment_intent"] = None
         _mark_paid(world, session, "checkout.session.completed")
     elif action == "delay":
-        payments.leave_processing(world, _charge(world, session, brand))
+        payments.leave_processing(world, _charge(world, session, new_method()))
         objects.save(world, session, "checkout.session.completed")
     else:
-        payments.succeed(world, _charge(world, session, brand))
+        payments.succeed(world, _charge(world, session, new_method()))
         _mark_paid(world, session, "checkout.session.completed")
 
 
-def _decline(world: World, session: Json, filled: Json, brand: str) -> None:
+def _decline(world: World, session: Json, filled: Json, new_method: Callable[[], Json]) -> None:
     """The buyer may try again with other entries, so the session keeps only the attempt."""
-    is_payment = session["mode"] == "payment"
     if filled["amount_total"]:
-        payments.fail(world, _charge(world, filled, brand))
-    elif is_payment:
-        raise CannotDo("There is nothing to pay, so there is nothing to decline.")
-    if is_payment:
+        payments.fail(world, _charge(world, filled, new_method()))
         session["payment_intent"] = filled["payment_intent"]
+        session["_first_intent"] = filled.get("_first_intent")
         objects.save(world, session)
+    elif session["mode"] == "payment":
+        raise CannotDo("There is nothing to pay, so there is nothing to decline.")
 
 
 def _filled_in(world: World, original: Json, entries: Entries) -> Json:
@@ -172,17 +175,8 @@ def _save_customer(world: World, session: Json) -> None:
         session["customer"] = customers.create(world, details)["id"]
 
 
-def _charge(world: World, session: Json, brand: str) -> Json:
-    """Every attempt on a session goes through its one payment intent."""
-    owed = {"amount": session["amount_total"], "customer": session["customer"]}
-    if session["payment_intent"]:
-        intent = _intent(world, session)
-        intent.update(owed)
-    else:
-        fields = {**owed, "currency": session["currency"], **session["_payment_intent_data"]}
-        intent = payments.create_intent(world, fields)
-        session["payment_intent"] = intent["id"]
-    method = payment_methods.create(world, brand, session["customer_details"])
+def _charge(world: World, session: Json, method: Json) -> Json:
+    intent = payments.intent_for_checkout(world, session, session["amount_total"])
     payments.start_charge(world, intent, method)
     return intent
 

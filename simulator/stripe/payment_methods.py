@@ -1,5 +1,7 @@
 """The cards, wallets and bank accounts that customers pay with."""
 
+import hashlib
+
 from simulator.stripe import objects
 from simulator.stripe.endpoints import Resource
 from simulator.web import Json
@@ -18,8 +20,8 @@ BRANDS = (*LAST4_BY_BRAND, NO_CARD)
 methods.allow_retrieve()
 
 
-def create(world: World, brand: str, payer: Json) -> Json:
-    """`brand` is one of `BRANDS`, or `BANK`."""
+def create(world: World, brand: str, payer: Json, card: str = "") -> Json:
+    """`brand` is one of `BRANDS`, or `BANK`. Without a `card`, a payer has one of each brand."""
     details: Json
     if brand == BANK:
         kind, details = BANK, {"bank_code": "37040044", "country": "DE", "last4": "3000"}
@@ -28,6 +30,8 @@ def create(world: World, brand: str, payer: Json) -> Json:
     else:
         kind, details = CARD, {"brand": brand, "last4": LAST4_BY_BRAND[brand]}
         details.update(country="US", exp_month=12, exp_year=2099, funding="credit")
+        owner = card or payer["email"] or payer["id"]
+        details["fingerprint"] = hashlib.sha256(ascii((brand, owner)).encode()).hexdigest()[:16]
     fields = {
         "billing_details": {name: payer[name] for name in ("address", "email", "name", "phone")},
         "customer": None,

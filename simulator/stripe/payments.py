@@ -2,6 +2,7 @@
 
 from simulator.stripe import objects, payment_methods
 from simulator.stripe.endpoints import Resource
+from simulator.stripe.errors import InvalidRequest
 from simulator.stripe.params import TEXT, Fields
 from simulator.stripe.payment_methods import BANK, CARD, WALLET
 from simulator.web import Json
@@ -11,6 +12,11 @@ intents = Resource("payment_intent", "/v1/payment_intents")
 charges = Resource("charge", "/v1/charges")
 
 RECEIPT_PAGE = "/pay.stripe.com/receipts"
+SHORT_REFERENCE = 25
+FIRST_OF_SUBSCRIPTION = {
+    "description": "Subscription creation",
+    "setup_future_usage": "off_session",
+}
 FAILURES = {
     CARD: ("card_declined", "generic_decline", "Your card was declined."),
     WALLET: ("card_declined", "generic_decline", "Your payment was declined."),
@@ -18,9 +24,11 @@ FAILURES = {
 }
 
 intents.allow_retrieve()
-intents.allow_list(Fields(customer=TEXT))
+intents.allow_list(Fields(customer=TEXT), indexes=("customer",))
 charges.allow_retrieve()
-charges.allow_list(Fields(customer=TEXT, payment_intent=TEXT))
+charges.allow_list(
+    Fields(customer=TEXT, payment_intent=TEXT), indexes=("payment_intent", "customer")
+)
 
 
 def create_intent(world: World, fields: Json) -> Json:
@@ -40,7 +48,45 @@ def create_intent(world: World, fields: Json) -> Json:
     }
     intent = objects.new(world, "payment_intent", "pi", defaults | fields)
     intent["client_secret"] = objects.new_id(f"{intent['id']}_secret")
+    objects.index(world, intent, customer=intent["customer"])
     return objects.save(world, intent, "payment_intent.created")
+
+
+def intent_for_checkout(world: World, session: Json, amount: int) -> Json:
+    """Every attempt on a session goes through one intent, which only payment mode shows."""
+    owed = {"amount": amount, "customer": session["customer"]}
+    if intent_id := attempted_intent(session):
+        intent = objects.table(world, "payment_intent")[intent_id]
+        intent.update(owed)
+        objects.index(world, intent, customer=intent["customer"])
+        return objects.save(world, intent)
+    is_payment = session["mode"] == "payment"
+    reference = session["id"] if is_payment else session["id"][:SHORT_REFERENCE]
+    fields = {
+        **owed,
+        **(session["_payment_intent_data"] if is_payment else FIRST_OF_SUBSCRIPTION),
+        "currency": session["currency"],
+        "payment_details": referring_to(reference),
+    }
+    intent = create_intent(world, fields)
+    session["payment_intent" if is_payment else "_first_intent"] = intent["id"]
+    objects.index(world, session, payment_intent=session["payment_intent"])
+    return intent
+
+
+def referring_to(reference: str) -> Json:
+    return {"customer_reference": None, "order_reference": reference}
+
+
+def attempted_intent(session: Json) -> str | None:
+    intent_id: str | None = session["payment_intent"] or session.get("_first_intent")
+    return intent_id
+
+
+def successful_charge(world: World, intent: Json) -> Json:
+    if intent["status"] != "succeeded":
+        raise InvalidRequest(f"This PaymentIntent ({intent['id']}) has no successful charge.")
+    return _latest_charge(world, intent)
 
 
 def start_charge(world: World, intent: Json, method: Json) -> None:
@@ -65,6 +111,7 @@ def start_charge(world: World, intent: Json, method: Json) -> None:
         "status": "pending",
     }
     charge = objects.new(world, "charge", "ch" if method["type"] == CARD else "py", fields)
+    objects.index(world, charge, customer=charge["customer"], payment_intent=intent["id"])
     objects.save(world, charge)
     intent.update(
         last_payment_error=None,

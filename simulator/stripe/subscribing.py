@@ -95,7 +95,10 @@ def start(world: World, session: Json, method: Json) -> None:
     session.update(payment_status="no_payment_required", subscription=subscription["id"])
     objects.index(world, session, subscription=subscription["id"])
     with lifecycle.changing(world, subscription):
+        if session.get("_first_intent") and not (invoice and invoice["amount_due"]):
+            payments.cancel(world, session["_first_intent"])
         if invoice:
+            invoice["_checkout"] = session["id"]
             invoices.create(world, invoice)
             if method["type"] == payment_methods.BANK:
                 _await_bank(world, subscription, invoice, method)

@@ -152,8 +152,31 @@ def play_recurring_billing(sim):
     return [json.loads(reply.last_response.body) for reply in replies]
 
 
+def play_refunds_and_disputes(sim):
+    v1 = sim.stripe
+    payment = sim.act(sim.checkout(), "pay").payment_intent.id
+    control = f"stripe/payments/{payment}"
+    refund = v1.refunds.create(
+        {"payment_intent": payment, "amount": 100, "reason": "duplicate", "metadata": {"a": "b"}}
+    )
+    sim.post(f"stripe/refunds/{refund.id}", action="fail")
+    sim.post(f"{control}/refund", amount=100, pending=True)
+    sim.post(f"{control}/fraud_warning")
+    for inquiry, verdict in ((True, "win"), (False, "win"), (True, "lose")):
+        dispute = sim.post(f"{control}/dispute", inquiry=inquiry)["id"]
+        for action in ("review", verdict):
+            sim.post(f"stripe/disputes/{dispute}", action=action)
+    sim.act(recurring.checkout(sim), "decline")
+    replies = [refund, v1.disputes.close(sim.post(f"{control}/dispute")["id"])]
+    for service in (v1.refunds, v1.disputes, v1.radar.early_fraud_warnings):
+        listed = service.list({"expand": ["data.charge", "data.payment_intent"]})
+        replies += [listed, service.retrieve(listed.data[0].id)]
+    return [json.loads(reply.last_response.body) for reply in replies]
+
+
 def test_every_reply_and_event_has_the_sdks_types(sim):
-    replies = play_every_call(sim) + play_recurring_billing(sim) + sim.get("stripe/events")
+    replies = play_every_call(sim) + play_recurring_billing(sim) + play_refunds_and_disputes(sim)
+    replies += sim.get("stripe/events")
 
     assert [problem for reply in replies for problem in problems_in_reply(reply)] == []
     calls = [(call["method"], call["path"], call["params"]) for call in sim.get("calls")]
