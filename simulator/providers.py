@@ -6,7 +6,7 @@ from simulator.github import control as github_control
 from simulator.github import pages as github_pages
 from simulator.github import repositories
 from simulator.paypal import api as paypal_api
-from simulator.paypal import charging, order_page, refund_control, subscription_pages
+from simulator.paypal import charging, order_page, populating, refund_control, subscription_pages
 from simulator.paypal import control as paypal_control
 from simulator.service import Service
 from simulator.stripe import api as stripe_api
@@ -32,6 +32,7 @@ PAGES_AND_CONTROLS = Routes(
     stripe_pages.routes,
     paypal_control.routes,
     refund_control.routes,
+    populating.routes,
     order_page.routes,
     subscription_pages.routes,
     github_control.routes,

@@ -13,6 +13,7 @@ from simulator.paypal import (
     plans,
     products,
     refunds,
+    search,
     subscriptions,
 )
 from simulator.paypal.errors import Conflict, Invalid, NotFound, error
@@ -32,6 +33,7 @@ routes = Routes(
     plans.routes,
     subscriptions.routes,
     events.routes,
+    search.routes,
 )
 
 LONGEST_ORDER_KEY = 108

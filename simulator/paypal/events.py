@@ -3,6 +3,8 @@
 import copy
 import json
 import re
+from collections.abc import Iterator
+from itertools import islice
 
 from simulator.clock import iso
 from simulator.paypal.errors import NotFound
@@ -72,13 +74,10 @@ def list_events(world: World, request: Request) -> Reply:
         event_type=text(1, 100),
         page_after=text(1, 50),
     )
-    events = list(table(world, "events"))[::-1]
-    if "page_after" in query:
-        events = events[events.index(find(world, "events", query["page_after"])) + 1 :]
-    events = [event for event in events if _matches(event, query)]
-    shown = events[: query.get("page_size", DEFAULT_PAGE_SIZE)]
+    events = _matching(world, query)
+    shown = list(islice(events, query.get("page_size", DEFAULT_PAGE_SIZE)))
     links = []
-    if len(shown) < len(events):
+    if next(events, None):
         links.append(link(world, "next", request.path_with(page_after=shown[-1]["id"])))
     return json_reply({"events": shown, "count": len(shown), "links": links})
 
@@ -111,12 +110,20 @@ def show_certificate(world: World, request: Request, certificate_id: str) -> Rep
     raise NotFound(certificate_id)
 
 
-def _matches(event: Json, query: Json) -> bool:
-    created = moment(event["create_time"], "create_time")
+def _matching(world: World, query: Json) -> Iterator[Json]:
+    """Newest first."""
+    events = list(table(world, "events"))
+    if "page_after" in query:
+        events = events[: events.index(find(world, "events", query["page_after"]))]
+    # These times sort as text, which spares parsing each event's.
+    start = iso(max(query.get("start_time", 0), 0))
+    end = iso(max(query.get("end_time", world.clock.now()), 0))
     return (
-        query.get("event_type") in (None, event["event_type"])
+        event
+        for event in reversed(events)
+        if start <= event["create_time"] <= end
+        and query.get("event_type") in (None, event["event_type"])
         and query.get("transaction_id") in (None, event["resource"].get("id"))
-        and bool(query.get("start_time", created) <= created <= query.get("end_time", created))
     )
 
 

@@ -1,7 +1,8 @@
 """PayPal's rows on the control page."""
 
-from simulator.paypal import lifecycle, orders
-from simulator.paypal.money import display
+from simulator.paypal import lifecycle, orders, payments, refunding
+from simulator.paypal.dispute_view import AWAITS_SELLER
+from simulator.paypal.money import display, minor_units, money
 from simulator.paypal.resources import pick, table
 from simulator.paypal.subscription_view import (
     ACCOUNT_PAGE,
@@ -23,6 +24,43 @@ def order_row(world: World, order: Json) -> Json:
         "stage": (capture or order)["status"].lower().replace("_", " "),
         "url": orders.awaits_buyer(order) and orders.approval_url(world, order),
         "can_expire": capture is None,
+    }
+
+
+def payment_row(world: World, payment: Json) -> Json:
+    is_paid = payment["status"] in payments.PAID
+    left = money(refunding.remainder(world, payment), payment["amount"]["currency_code"])
+    is_refundable = is_paid and not refunding.open_disputes(world, payment, "CHARGEBACK")
+    return {
+        "id": payment["id"],
+        "total": display(payment["amount"]),
+        "source": payment.get("order_id") or payment["subscription_id"],
+        "stage": payment["status"].lower().replace("_", " "),
+        "can_dispute": is_paid,
+        "refundable": minor_units(left) if is_refundable else 0,
+        "half": minor_units(left) // 2,
+    }
+
+
+def refund_row(refund: Json) -> Json:
+    return {
+        **pick(refund, "id", "payment_id"),
+        "total": display(refund["amount"]),
+        "stage": "reversal" if refund["is_reversal"] else refund["status"].lower(),
+    }
+
+
+def dispute_row(dispute: Json) -> Json:
+    outcome = dispute["outcome"]
+    return {
+        **pick(dispute, "id", "payment_id"),
+        "total": display(dispute["amount"]),
+        "kind": dispute["stage"].lower(),
+        "stage": (outcome["outcome_code"] if outcome else dispute["status"])
+        .lower()
+        .replace("_", " "),
+        "is_open": outcome is None,
+        "can_review": dispute["status"] == AWAITS_SELLER,
     }
 
 

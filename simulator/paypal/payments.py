@@ -27,7 +27,9 @@ def take_capture(world: World, order: Json, status: str) -> Json:
     unit = order["unit"]
     amount = money(unit["amount"]["value"], unit["amount"]["currency_code"])
     references = pick(unit, "invoice_id", "custom_id")
-    payment = _record(world, status, amount, order_id=order["id"], **references)
+    payment = _record(
+        world, status, amount, world.clock.timestamp(), order_id=order["id"], **references
+    )
     _announce_capture(world, payment)
     return payment
 
@@ -41,17 +43,28 @@ def end_pending_capture(world: World, order: Json, status: str) -> None:
 
 
 def take_sale(world: World, subscription: Json, amount: Json, tax: Decimal) -> None:
+    payment = record_sale(world, subscription, amount, tax, world.clock.timestamp())
+    events.publish(world, "PAYMENT.SALE.COMPLETED", as_sale(world, payment))
+
+
+def record_sale(world: World, subscription: Json, amount: Json, tax: Decimal, at: int) -> Json:
     payment = _record(
         world,
         "COMPLETED",
         amount,
+        at,
         subscription_id=subscription["id"],
         tax=money(tax, amount["currency_code"]),
         payer=subscription["subscriber"],
         **pick(subscription, "custom_id"),
     )
-    subscription["last_payment"] = {"amount": amount, "time": iso(payment["created"])}
-    events.publish(world, "PAYMENT.SALE.COMPLETED", as_sale(world, payment))
+    subscription["last_payment"] = {"amount": amount, "time": iso(at)}
+    subscription.setdefault("sale_ids", []).append(payment["id"])
+    return payment
+
+
+def sales_of(world: World, subscription: Json) -> list[Json]:
+    return [table(world, "payments")[sale_id] for sale_id in subscription.get("sale_ids", [])]
 
 
 def payer_of(world: World, payment: Json) -> Json:
@@ -123,9 +136,8 @@ def as_transaction(payment: Json) -> Json:
     }
 
 
-def _record(world: World, status: str, amount: Json, **more: object) -> Json:
-    now = world.clock.timestamp()
-    payment = {"id": new_id(17), "status": status, "amount": amount, "created": now, "updated": now}
+def _record(world: World, status: str, amount: Json, at: int, **more: object) -> Json:
+    payment = {"id": new_id(17), "status": status, "amount": amount, "created": at, "updated": at}
     return table(world, "payments").save(payment | more)
 
 

@@ -26,8 +26,12 @@ SUMMARY = ("id", "product_id", "name", "status", "description", "create_time", "
 
 @routes.on("POST", PATH)
 def create_plan(world: World, request: Request) -> Reply:
-    params = read_body(request, plan_params.PLAN)
-    now = iso(world.clock.now())
+    plan = add(world, read_body(request, plan_params.PLAN), world.clock.timestamp())
+    return created(request, _represent(world, plan))
+
+
+def add(world: World, params: Json, at: int) -> Json:
+    now = iso(at)
     cycles = sorted(params["billing_cycles"], key=lambda cycle: cycle["sequence"])
     plan = {
         "id": new_id(24, "P-"),
@@ -44,21 +48,20 @@ def create_plan(world: World, request: Request) -> Reply:
     plan_params.check_plan(plan)
     if table(world, "products").get(plan["product_id"]) is None:
         raise Invalid("INVALID_PARAMETER_VALUE", "There is no such product.", "/product_id")
-    return created(request, _represent(world, table(world, "plans").save(plan)))
+    return table(world, "plans").save(plan)
 
 
 @routes.on("GET", PATH)
 def list_plans(world: World, request: Request) -> Reply:
     query = read_query(request, product_id=text(6, 50), plan_ids=text(3, 270), **PAGING)
     plans = [
-        _represent(world, plan)
+        plan
         for plan in table(world, "plans")
         if query.get("product_id") in (None, plan["product_id"])
         and ("plan_ids" not in query or plan["id"] in query["plan_ids"].split(","))
     ]
-    if not wants_representation(request):
-        plans = [pick(plan, *SUMMARY) for plan in plans]
-    return listing(world, request, "plans", plans, query)
+    view = _represent if wants_representation(request) else _summary
+    return listing(world, request, "plans", plans, query, view)
 
 
 @routes.on("GET", PATH + "/{id}")
@@ -92,6 +95,10 @@ def _with_defaults(cycle: Json, now: str) -> Json:
 def _next_version(former: Json | None, scheme: Json, now: str) -> Json:
     former = former or {"version": 0, "create_time": now}
     return former | scheme | {"version": former["version"] + 1, "update_time": now}
+
+
+def _summary(world: World, plan: Json) -> Json:
+    return pick(_represent(world, plan), *SUMMARY)
 
 
 def _represent(world: World, plan: Json) -> Json:

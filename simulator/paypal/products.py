@@ -31,13 +31,16 @@ PATCH = items(shape("op", "path", op=text(1, 10), path=text(1, 100), value=text(
 
 @routes.on("POST", PATH)
 def create_product(world: World, request: Request) -> Reply:
-    params = read_body(request, PRODUCT)
+    product = add(world, read_body(request, PRODUCT), world.clock.timestamp())
+    return created(request, _represent(world, product))
+
+
+def add(world: World, params: Json, at: int) -> Json:
     product_id = params.get("id") or new_id(17, "PROD-")
     if table(world, "products").get(product_id):
         raise Unprocessable("DUPLICATE_RESOURCE_IDENTIFIER", "A product has this ID.", "/id")
-    now = iso(world.clock.now())
-    product = {"id": product_id, **params, "create_time": now, "update_time": now}
-    return created(request, _represent(world, table(world, "products").save(product)))
+    product = {"id": product_id, **params, "create_time": iso(at), "update_time": iso(at)}
+    return table(world, "products").save(product)
 
 
 @routes.on("GET", PATH + "/{id}")

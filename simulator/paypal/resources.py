@@ -3,6 +3,7 @@
 import math
 import secrets
 import string
+from collections.abc import Callable
 
 from simulator.paypal.errors import NotFound
 from simulator.paypal.shapes import choice, digits
@@ -46,7 +47,7 @@ def has_lapsed(world: World, row: Json) -> bool:
 
 def new_id(length: int, prefix: str = "") -> str:
     alphabet = string.ascii_uppercase + string.digits
-    return prefix + "".join(secrets.choice(alphabet) for _ in range(length))
+    return prefix + "".join(alphabet[byte % len(alphabet)] for byte in secrets.token_bytes(length))
 
 
 def link(world: World, rel: str, path: str, method: str = "GET") -> Json:
@@ -71,13 +72,21 @@ def created(request: Request, resource: Json) -> Reply:
     return json_reply(resource if whole else pick(resource, "id", "status", "links"), 201)
 
 
-def listing(world: World, request: Request, name: str, rows: list[Json], query: Json) -> Reply:
+def listing(
+    world: World,
+    request: Request,
+    name: str,
+    rows: list[Json],
+    query: Json,
+    view: Callable[[World, Json], Json],
+) -> Reply:
     number, size = query.get("page", 1), query.get("page_size", DEFAULT_PAGE_SIZE)
     pages = math.ceil(len(rows) / size)
     links = [link(world, "self", request.path_with(page=number))]
     if number < pages:
         links.append(link(world, "next", request.path_with(page=number + 1)))
-    body: Json = {name: rows[(number - 1) * size : number * size], "links": links}
+    shown = rows[(number - 1) * size : number * size]
+    body: Json = {name: [view(world, row) for row in shown], "links": links}
     if query.get("total_required") == "true":
         body |= {"total_items": len(rows), "total_pages": pages}
     return json_reply(body)

@@ -57,6 +57,7 @@ SUBSCRIPTION = shape(
 )
 REASON = text(1, 128)
 EXTRA_FIELDS = text(1, 100, "(last_failed_payment|plan)(,(last_failed_payment|plan))*")
+PLAN_IDS = text(3, 2000, "[^,]+(,[^,]+){0,69}")
 FILTERED_TIMES = ("created", "status_updated")
 
 
@@ -69,21 +70,7 @@ def create_subscription(world: World, request: Request) -> Reply:
     plan = table(world, "plans").get(params["plan_id"])
     if plan is None:
         raise Invalid("INVALID_PARAMETER_VALUE", "There is no such plan.", "/plan_id")
-    subscription = {
-        "id": new_id(12, "I-"),
-        **_agreement(world, plan, params),
-        **pick(params, "custom_id"),
-        "status": "APPROVAL_PENDING",
-        "subscriber": params.get("subscriber", {}),
-        "start": params.get("start_time", now),
-        "completed": [0] * len(plan["billing_cycles"]),
-        "payments": "succeed",
-        "outstanding": "0",
-        "failures": 0,
-        **dict.fromkeys(["created", "updated", "status_updated"], now),
-        **dict.fromkeys(["note", "next_billing", "anchor_day", "revision"]),
-        **dict.fromkeys(["unpaid", "last_payment", "last_failure"]),
-    }
+    subscription = draft(world, plan, params, now)
     announce(world, subscription, "CREATED")
     return created(request, represent(world, subscription))
 
@@ -91,13 +78,15 @@ def create_subscription(world: World, request: Request) -> Reply:
 @routes.on("GET", PATH)
 def list_subscriptions(world: World, request: Request) -> Reply:
     bounds = {f"{time}_{side}": moment for time in FILTERED_TIMES for side in ("after", "before")}
-    query = read_query(request, plan_ids=text(3, 4000), statuses=text(1, 100), **bounds, **PAGING)
-    rows = [
-        represent(world, subscription)
-        for subscription in existing(world, "subscriptions")
-        if _matches(subscription, query)
-    ]
-    return listing(world, request, "subscriptions", rows, query)
+    query = read_query(
+        request,
+        plan_ids=PLAN_IDS,
+        statuses=text(1, 70, "[A-Z_,]+"),
+        **bounds,
+        **pick(PAGING, "page", "page_size"),
+    )
+    rows = _matching(existing(world, "subscriptions"), query)
+    return listing(world, request, "subscriptions", rows, query, represent)
 
 
 @routes.on("GET", PATH + "/{id}")
@@ -109,15 +98,14 @@ def show_subscription(world: World, request: Request, subscription_id: str) -> R
 
 @routes.on("GET", PATH + "/{id}/transactions")
 def list_transactions(world: World, request: Request, subscription_id: str) -> Reply:
-    find(world, "subscriptions", subscription_id)
+    subscription = find(world, "subscriptions", subscription_id)
     query = read_query(request, "start_time", "end_time", start_time=moment, end_time=moment)
     if query["start_time"] > query["end_time"]:
         raise Invalid("INVALID_PARAMETER_VALUE", "It must not be after end_time.", "start_time")
     transactions = [
         payments.as_transaction(payment)
-        for payment in table(world, "payments")
-        if payment.get("subscription_id") == subscription_id
-        and query["start_time"] <= payment["created"] <= query["end_time"]
+        for payment in payments.sales_of(world, subscription)
+        if query["start_time"] <= payment["created"] <= query["end_time"]
     ]
     # PayPal leaves an empty list out, and the specification requires no field.
     found = {"transactions": transactions[::-1]} if transactions else {}
@@ -182,6 +170,24 @@ def revise_subscription(world: World, request: Request, subscription_id: str) ->
     return json_reply(pick(revision, "plan_id", "quantity") | overridden | {"links": links})
 
 
+def draft(world: World, plan: Json, params: Json, now: int) -> Json:
+    return {
+        "id": new_id(12, "I-"),
+        **_agreement(world, plan, params),
+        **pick(params, "custom_id"),
+        "status": "APPROVAL_PENDING",
+        "subscriber": params.get("subscriber", {}),
+        "start": params.get("start_time", now),
+        "completed": [0] * len(plan["billing_cycles"]),
+        "payments": "succeed",
+        "outstanding": "0",
+        "failures": 0,
+        **dict.fromkeys(["created", "updated", "status_updated"], now),
+        **dict.fromkeys(["note", "next_billing", "anchor_day", "revision"]),
+        **dict.fromkeys(["unpaid", "last_payment", "last_failure"]),
+    }
+
+
 def _agreement(world: World, plan: Json, params: Json) -> Json:
     """What the buyer is asked to approve."""
     if plan["status"] != "ACTIVE":
@@ -201,14 +207,15 @@ def _agreement(world: World, plan: Json, params: Json) -> Json:
     }
 
 
-def _matches(subscription: Json, query: Json) -> bool:
-    for name, wanted in (("plan_id", "plan_ids"), ("status", "statuses")):
-        if wanted in query and subscription[name] not in query[wanted].split(","):
-            return False
-    return all(
-        query.get(f"{time}_after", 0) <= subscription[time] <= query.get(f"{time}_before", inf)
-        for time in FILTERED_TIMES
-    )
+def _matching(rows: list[Json], query: Json) -> list[Json]:
+    for name, parameter in (("plan_id", "plan_ids"), ("status", "statuses")):
+        if parameter in query:
+            wanted = set(query[parameter].split(","))
+            rows = [row for row in rows if row[name] in wanted]
+    for time in FILTERED_TIMES:
+        after, before = query.get(f"{time}_after", 0), query.get(f"{time}_before", inf)
+        rows = [row for row in rows if after <= row[time] <= before]
+    return rows
 
 
 @contextmanager

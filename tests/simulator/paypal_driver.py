@@ -7,6 +7,7 @@ import zlib
 from contextlib import suppress
 from datetime import datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 from cryptography import x509
@@ -100,6 +101,10 @@ class PayPal:
 
     def get(self, path, **query):
         return _content(self.call("GET", path, **query))
+
+    def next_page(self, page):
+        url = urlsplit(href(page, "next"))
+        return self.get(url.path.removeprefix("/paypal"), **dict(parse_qsl(url.query)))
 
     def post(self, path, body=None, **options):
         return _content(self.call("POST", path, body, **options))

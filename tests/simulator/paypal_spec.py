@@ -150,6 +150,7 @@ def _load(directory):
     _add_subscription_list(documents["billing_subscriptions_v1"]["paths"])
     _add_refund_replay(documents["payments_payment_v2"]["paths"])
     _add_claim_input(documents["customer_disputes_v1"]["paths"])
+    _allow_subscription_references(documents["reporting_transactions_v1"]["components"])
     return {name: Spec(document) for name, document in documents.items()}
 
 
@@ -179,6 +180,12 @@ def _add_claim_input(paths):
     body = paths["/v1/customer/disputes/{id}/accept-claim"]["post"]["requestBody"]
     parts = body["content"]["multipart/form-data"]["schema"]["properties"]
     parts.setdefault("input", {"type": "object", "properties": fields})
+
+
+def _allow_subscription_references(components):
+    """The files have the reference type SUB, but no room for the hyphen in a subscription's id."""
+    reference = components["schemas"]["transaction_info"]["properties"]["paypal_reference_id"]
+    reference["pattern"] = "^(I-)?[a-zA-Z0-9]*$"
 
 
 def _operation(method, path):

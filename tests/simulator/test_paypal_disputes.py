@@ -117,9 +117,9 @@ def test_disputes_are_listed_by_payment_and_time_for_180_days(paypal, sim):
 def test_a_new_dispute_does_not_shift_the_next_page(paypal):
     payment = paypal.paid()
     oldest, *_ = [paypal.dispute(payment) for _ in range(3)]
-    following = href(paypal.get(DISPUTES, page_size=2), "next").partition("/paypal")[2]
+    first = paypal.get(DISPUTES, page_size=2)
     paypal.dispute(payment)
-    assert [row["dispute_id"] for row in paypal.get(following)["items"]] == [oldest]
+    assert [row["dispute_id"] for row in paypal.next_page(first)["items"]] == [oldest]
 
 
 def test_events_are_found_by_transaction_though_a_dispute_has_no_id(paypal):

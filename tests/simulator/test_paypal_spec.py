@@ -24,6 +24,10 @@ def test_the_call_log_can_be_checked_as_it_is(paypal, sim):
         ("GET", f"{SUBSCRIPTIONS}/I-1/transactions", {}, "start_time: missing"),
         ("GET", PLANS, {"page_size": "21"}, "maximum"),
         ("GET", SUBSCRIPTIONS, {"status": "ACTIVE"}, "status: unknown parameter"),
+        ("POST", "/v2/payments/captures/1/refund", {"note": "Sorry."}, "note: unknown field"),
+        ("POST", "/v1/customer/disputes/1/accept-claim", {"note": "Sorry."}, "note: unknown field"),
+        ("GET", "/v1/customer/disputes", {"page_size": "51"}, "maximum"),
+        ("GET", "/v1/reporting/transactions", {}, "start_date: missing"),
         ("DELETE", f"{ORDERS}/1", {}, "PayPal has no"),
     ],
 )
