@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from simulator.web import Json
 
@@ -48,6 +49,8 @@ class Store:
 
     def __init__(self, directory: Path, url: str) -> None:
         self.lock = threading.RLock()
+        # What can be worked out again, such as a sorted index. It is not journaled.
+        self.derived: dict[str, Any] = {}
         self._url = url
         self._path = directory / "journal.jsonl"
         self._tables: dict[str, Table] = {}
@@ -88,6 +91,7 @@ class Store:
     def clear(self) -> None:
         for table in self._tables.values():
             table.rows.clear()
+        self.derived.clear()
         self._changes.clear()
         self._journal.close()
         self._start_journal()

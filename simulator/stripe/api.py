@@ -1,6 +1,7 @@
 """Stripe's API: who may call it, and its errors that belong to no endpoint."""
 
 import base64
+import re
 from contextlib import suppress
 
 from simulator.service import IdempotentService
@@ -14,6 +15,7 @@ from simulator.stripe import (
     forms,
     fraud_warnings,
     invoices,
+    limits,
     meters,
     objects,
     payment_methods,
@@ -52,6 +54,10 @@ RESOURCES = (
     events.events,
 )
 ENDPOINTS = [endpoint for resource in RESOURCES for endpoint in resource.endpoints]
+PATTERNS = {
+    name: re.compile(name.replace("{id}", "[^/]+"))
+    for name in (f"{endpoint.method} {endpoint.path}" for endpoint in ENDPOINTS)
+}
 LONGEST_KEY = 255
 
 routes = Routes()
@@ -74,6 +80,12 @@ class Stripe(IdempotentService):
             raise InvalidRequest(message, status=401)
         if len(request.headers.get(self.key_header, "")) > LONGEST_KEY:
             raise InvalidRequest(f"An idempotency key has at most {LONGEST_KEY} characters.")
+
+    def authorize(self, world: World, request: Request) -> None:
+        if limits.are_enabled(world):
+            call = f"{request.method} {request.path}"
+            named = (name for name, pattern in PATTERNS.items() if pattern.fullmatch(call))
+            limits.count(world, next(named, "unknown"))
 
     def answer(self, world: World, request: Request) -> Reply:
         reply = routes.dispatch(world, request)

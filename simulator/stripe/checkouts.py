@@ -38,7 +38,7 @@ sessions.allow_list(
         status=Choice("complete expired open"),
         subscription=TEXT,
     ),
-    indexes=("subscription",),
+    indexes=("subscription", "payment_intent", "customer"),
     customer_details=lambda session, wanted: known_email(session) == wanted["email"],
 )
 

@@ -1,7 +1,15 @@
 """Charges a subscription's invoices, tries again, and gives up."""
 
 from simulator.clock import DAY, HOUR
-from simulator.stripe import invoices, invoicing, lifecycle, objects, payment_methods, payments
+from simulator.stripe import (
+    invoices,
+    invoicing,
+    lifecycle,
+    objects,
+    payment_methods,
+    payments,
+    references,
+)
 from simulator.web import Json
 from simulator.world import World
 
@@ -65,7 +73,7 @@ def open_for_payment(world: World, subscription: Json, invoice: Json) -> None:
             "currency": invoice["currency"],
             "customer": invoice["customer"],
             "description": "Subscription creation" if is_first else "Subscription update",
-            "payment_details": payments.referring_to(invoice["id"][: payments.SHORT_REFERENCE]),
+            "payment_details": references.naming(invoice),
         }
         invoices.add_payment(world, invoice, payments.create_intent(world, fields)["id"])
     else:

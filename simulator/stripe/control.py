@@ -6,17 +6,19 @@ from simulator.stripe import (
     collecting,
     invoices,
     lifecycle,
+    limits,
     meters,
     objects,
     paying,
     payment_control,
     payment_methods,
+    populating,
     portal,
 )
 from simulator.web import Reply, Request, Routes, json_reply
 from simulator.world import World
 
-routes = Routes(payment_control.routes)
+routes = Routes(limits.routes, payment_control.routes, populating.routes)
 
 
 @routes.on("POST", "/control/stripe/checkouts/{id}")

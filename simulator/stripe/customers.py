@@ -20,7 +20,7 @@ DETAILS = Fields(
     preferred_locales=ListOf(TEXT),
 )
 
-customers.allow_list(Fields(email=Text(512)))
+customers.allow_list(Fields(email=Text(512)), indexes=("email",))
 
 
 @customers.on("POST", "", DETAILS)
@@ -45,7 +45,7 @@ def create(world: World, params: Json) -> Json:
 @customers.on("GET", "/{id}")
 def retrieve(world: World, params: Json, customer_id: str) -> Json:
     """Unlike other deleted objects, a deleted customer can still be retrieved."""
-    customer = objects.table(world, "customer").get(customer_id)
+    customer = objects.table(world, "customer").peek(customer_id)
     if customer is None:
         raise Missing("customer", customer_id)
     return customer

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from simulator.stripe import expanding, forms, listing, objects
-from simulator.stripe.errors import InvalidRequest
+from simulator.stripe import expanding, forms, listing, objects, timeline
+from simulator.stripe.errors import InvalidRequest, Missing
 from simulator.stripe.params import NOTHING, TEXT, Fields, ListOf
 from simulator.web import Json, Reply, Request, json_reply
 from simulator.world import World
@@ -59,7 +59,10 @@ class Resource:
     def allow_retrieve(self) -> None:
         @self.on("GET", "/{id}")
         def retrieve(world: World, params: Json, object_id: str) -> Json:
-            return objects.find(world, self.kind, object_id)
+            row = objects.table(world, self.kind).peek(object_id)
+            if row is None or row.get("deleted"):
+                raise Missing(self.kind, object_id)
+            return row
 
     def allow_update(self, allowed: Fields) -> None:
         @self.on("POST", "/{id}", allowed)
@@ -82,24 +85,22 @@ class Resource:
     ) -> None:
         """A filter compares the field of its name, unless `special` has another test for it.
 
-        The first of `indexes` that is asked for is looked up with `objects.indexed` instead.
+        The first of `indexes` that is asked for narrows the rows before they are tested.
         """
-        tests: dict[str, listing.Filter] = {"created": listing.was_created_within, **special}
         allowed = (listing.LISTING if by_date else listing.PAGING).plus(**filters.fields)
 
         @self.on("GET", "", allowed, returns=expanding.LIST_OF + self.kind)
         def list_newest_first(world: World, params: Json) -> Json:
             params = (defaults or {}) | params
-            if index := next((name for name in indexes if name in params), None):
-                rows = objects.indexed(world, self.kind, index, params.pop(index))
-            else:
-                rows = list(objects.table(world, self.kind))
+            asked = {name: params[name] for name in params.keys() & filters.fields.keys()}
+            among = None
+            if index := next((name for name in indexes if name in asked), None):
+                among = objects.indexed_ids(world, self.kind, index, asked[index])
 
             def keep(row: Json) -> bool:
-                return not row.get("deleted") and all(
-                    tests[name](row, value) if name in tests else row[name] == value
-                    for name, value in params.items()
-                    if name not in listing.PAGING.fields
+                return all(
+                    special[name](row, value) if name in special else row[name] == value
+                    for name, value in asked.items()
                 )
 
-            return listing.page(self.path, rows[::-1], params, keep)
+            return timeline.page(world, self.kind, self.path, params, keep, among)

@@ -3,7 +3,7 @@
 from fnmatch import fnmatchcase
 
 from simulator.clock import DAY
-from simulator.stripe import listing, objects
+from simulator.stripe import listing, timeline
 from simulator.stripe.endpoints import Resource
 from simulator.stripe.errors import InvalidRequest
 from simulator.stripe.expanding import LIST_OF
@@ -24,15 +24,15 @@ def list_events(world: World, params: Json) -> Json:
     if "type" in params and "types" in params:
         message = "You may only specify one of these parameters: type, types."
         raise InvalidRequest(message, "type", "parameters_exclusive")
-    oldest = world.clock.now() - LISTED_FOR_SECONDS
+    bounds = params.get("created", {})
+    oldest = max(bounds.get("gte", 0), world.clock.timestamp() - LISTED_FOR_SECONDS)
 
     def keep(event: Json) -> bool:
         return (
-            event["created"] >= oldest
-            and listing.was_created_within(event, params.get("created", {}))
-            and fnmatchcase(event["type"], params.get("type", "*"))
+            fnmatchcase(event["type"], params.get("type", "*"))
             and event["type"] in params.get("types", [event["type"]])
             and params.get("delivery_success") in (None, not event["pending_webhooks"])
         )
 
-    return listing.page(events.path, list(objects.table(world, "event"))[::-1], params, keep)
+    recent = params | {"created": bounds | {"gte": oldest}}
+    return timeline.page(world, events.kind, events.path, recent, keep)

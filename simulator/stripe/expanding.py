@@ -98,7 +98,7 @@ def _follow(world: World, kind: str, value: Any, paths: list[str]) -> Any:
         return None
     if isinstance(value, list):
         return [_follow(world, kind, item, paths) for item in value]
-    row = objects.table(world, kind)[value] if isinstance(value, str) else value
+    row: Any = objects.table(world, kind).peek(value) if isinstance(value, str) else value
     return present(world, kind, row, paths)
 
 

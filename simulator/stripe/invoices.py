@@ -16,6 +16,7 @@ invoices.allow_retrieve()
 invoices.allow_list(
     Fields(customer=TEXT, status=Choice("draft open paid uncollectible void"), subscription=TEXT),
     indexes=("subscription", "customer"),
+    subscription=lambda invoice, wanted: invoice["_subscription"] == wanted,
 )
 invoice_payments.allow_retrieve()
 invoice_payments.allow_list(

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from functools import reduce
 
 from simulator.clock import DAY, HOUR, MINUTE
-from simulator.store import Table
 from simulator.stripe import listing, objects
 from simulator.stripe.endpoints import Resource
 from simulator.stripe.errors import InvalidRequest
 from simulator.stripe.expanding import LIST_OF
 from simulator.stripe.params import METADATA, TEXT, Choice, Fields, Integer, Text
+from simulator.stripe.shelves import Shelf
 from simulator.web import Json
 from simulator.world import World
 
@@ -152,7 +152,7 @@ def usage(world: World, meter_id: str, customer_id: str, start: int, end: int) -
     return reduce(FORMULAS[meter["default_aggregation"]["formula"]], values, 0)
 
 
-def counted(world: World) -> Table:
+def counted(world: World) -> Shelf:
     return objects.table(world, "counted_meter_event")
 
 

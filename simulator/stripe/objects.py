@@ -7,17 +7,20 @@ import json
 import secrets
 
 from simulator.fields import ControlError
-from simulator.store import Table
+from simulator.stripe import population
 from simulator.stripe.errors import Missing
 from simulator.stripe.params import merge_metadata
+from simulator.stripe.shelves import Shelf
 from simulator.web import Json
 from simulator.world import World
 
 API_VERSION = "2026-12-16.endive"
+# Fields that are set in many places, and so are indexed whenever the object is saved.
+INDEXED_ON_SAVE = {"checkout.session": "customer", "customer": "email"}
 
 
-def table(world: World, kind: str) -> Table:
-    return world.store[f"stripe.{kind}"]
+def table(world: World, kind: str) -> Shelf:
+    return Shelf(world, kind)
 
 
 def new_id(prefix: str) -> str:
@@ -56,6 +59,8 @@ def find_for_control(world: World, kind: str, object_id: str) -> Json:
 
 def save(world: World, row: Json, event_type: str | None = None) -> Json:
     table(world, row["object"]).save(row)
+    if name := INDEXED_ON_SAVE.get(row["object"]):
+        index(world, row, **{name: row.get(name)})
     if event_type:
         emit(world, event_type, row)
     return row
@@ -73,9 +78,14 @@ def index(world: World, row: Json, **values: object) -> None:
             table(world, "index").save(entry)
 
 
-def indexed(world: World, kind: str, name: str, value: object) -> list[Json]:
-    entry = table(world, "index").get(_index_key(kind, name, value))
-    return [table(world, kind)[row_id] for row_id in entry["ids"]] if entry else []
+def indexed(world: World, kind: str, name: str, value: str) -> list[Json]:
+    return [table(world, kind)[row_id] for row_id in indexed_ids(world, kind, name, value)]
+
+
+def indexed_ids(world: World, kind: str, name: str, value: Json | str) -> list[str]:
+    """A row stays listed under a value that it no longer has."""
+    entry = table(world, "index").get(_index_key(kind, name, value)) or {"ids": []}
+    return list(dict.fromkeys(population.related(world, kind, name, value) + entry["ids"]))
 
 
 def _index_key(kind: str, name: str, value: object) -> str:
@@ -97,7 +107,8 @@ def update(world: World, row: Json, changes: Json, event_type: str = "") -> Json
 def delete(world: World, row: Json) -> Json:
     """A marker stays, for the objects that refer to this one."""
     emit(world, f"{row['object']}.deleted", row)
-    return save(world, {"id": row["id"], "object": row["object"], "deleted": True})
+    marker = {"id": row["id"], "object": row["object"], "deleted": True}
+    return save(world, marker | {"_created": row["created"]})
 
 
 def public(row: Json) -> Json:

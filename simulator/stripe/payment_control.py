@@ -49,7 +49,8 @@ def dispute_payment(world: World, request: Request, intent_id: str) -> Reply:
         request, amount=AMOUNT, inquiry=BOOLEAN, reason=one_of(*disputes.REASONS.split())
     )
     charge = _charge(world, intent_id)
-    amount, is_inquiry = asked.get("amount", charge["amount"]), asked.get("inquiry", False)
+    amount: int = asked.get("amount") or charge["amount"]
+    is_inquiry = asked.get("inquiry", False)
     reason = asked.get("reason", "fraudulent")
     dispute = disputes.open_on(world, charge, amount, reason, is_inquiry=is_inquiry)
     if not is_inquiry:

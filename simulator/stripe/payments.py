@@ -1,6 +1,6 @@
 """Payment intents, and the charge that each attempt to pay one makes."""
 
-from simulator.stripe import objects, payment_methods
+from simulator.stripe import objects, payment_methods, references
 from simulator.stripe.endpoints import Resource
 from simulator.stripe.errors import InvalidRequest
 from simulator.stripe.params import TEXT, Fields
@@ -12,7 +12,6 @@ intents = Resource("payment_intent", "/v1/payment_intents")
 charges = Resource("charge", "/v1/charges")
 
 RECEIPT_PAGE = "/pay.stripe.com/receipts"
-SHORT_REFERENCE = 25
 FIRST_OF_SUBSCRIPTION = {
     "description": "Subscription creation",
     "setup_future_usage": "off_session",
@@ -61,21 +60,16 @@ def intent_for_checkout(world: World, session: Json, amount: int) -> Json:
         objects.index(world, intent, customer=intent["customer"])
         return objects.save(world, intent)
     is_payment = session["mode"] == "payment"
-    reference = session["id"] if is_payment else session["id"][:SHORT_REFERENCE]
     fields = {
         **owed,
         **(session["_payment_intent_data"] if is_payment else FIRST_OF_SUBSCRIPTION),
         "currency": session["currency"],
-        "payment_details": referring_to(reference),
+        "payment_details": references.naming(session),
     }
     intent = create_intent(world, fields)
     session["payment_intent" if is_payment else "_first_intent"] = intent["id"]
     objects.index(world, session, payment_intent=session["payment_intent"])
     return intent
-
-
-def referring_to(reference: str) -> Json:
-    return {"customer_reference": None, "order_reference": reference}
 
 
 def attempted_intent(session: Json) -> str | None:
