@@ -10,7 +10,7 @@ from simulator.github import accounts, repositories
 from simulator.paypal import overview, resources
 from simulator.providers import SERVICES
 from simulator.rendering import page
-from simulator.stripe import objects, paying, portal
+from simulator.stripe import objects, paying, payment_overview, portal
 from simulator.stripe.money import format_money
 from simulator.web import Json, Reply, Request, Routes
 from simulator.webhooks import FIRST_STATUS_BY_MODE
@@ -32,6 +32,7 @@ def dashboard(world: World, request: Request) -> Reply:
             portal.summary(world, subscription)
             for subscription in _latest(objects.table(world, "subscription"))
         ],
+        "stripe_payments": payment_overview.latest(world, ROWS_SHOWN),
         "paypal_orders": [
             overview.order_row(world, order)
             for order in _latest(resources.existing(world, "orders"))
@@ -40,7 +41,12 @@ def dashboard(world: World, request: Request) -> Reply:
             overview.subscription_row(world, subscription)
             for subscription in _latest(resources.existing(world, "subscriptions"))
         ],
-        "paypal_payments": _latest(resources.table(world, "payments")),
+        "paypal_payments": [
+            overview.payment_row(world, payment)
+            for payment in _latest(resources.table(world, "payments"))
+        ],
+        "paypal_refunds": map(overview.refund_row, _latest(resources.table(world, "refunds"))),
+        "paypal_disputes": map(overview.dispute_row, _latest(resources.table(world, "disputes"))),
         "paypal_endpoint": world.paypal_webhooks.endpoint,
         "webhooks": world.webhooks.settings,
         "modes": list(FIRST_STATUS_BY_MODE),
