@@ -1,5 +1,6 @@
 """Starts PostgreSQL, Valkey and the simulator for the whole test run, then loads Django."""
 
+import logging
 import os
 import secrets
 import tempfile
@@ -31,6 +32,8 @@ def pytest_configure(config: pytest.Config) -> None:
         environment.adopt(environment.without_settings(os.environ) | _fixed_settings())
         os.environ.update(_start_services(Path(directory).resolve(), services))
         django.setup()
+        # pytest shows the log with each failure, and closes the stream that this one writes to.
+        logging.getLogger().handlers.clear()
         # Not `pytest_plugins`, which is imported too early for a module that uses models.
         config.pluginmanager.import_plugin("tests.fixtures")
         config.add_cleanup(services.pop_all().close)

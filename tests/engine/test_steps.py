@@ -203,9 +203,9 @@ def test_an_output_that_cannot_be_stored_fails_the_step_and_says_so(script, work
 
 def test_an_error_with_unstorable_characters_is_still_recorded(script, worker):
     run = runs.start(script.declare(a=""), "s")
-    script.line_up("a", ValueError("a\0b\ud800"))
+    script.line_up("a", TryLater("a\0b\ud800"))
     worker.drain()
-    assert run.steps.get().reason == "ValueError: a\ufffdb\ufffd"
+    assert run.steps.get().reason == "a\ufffdb\ufffd"
 
 
 def test_a_wrong_declaration_is_refused_at_once(script):
