@@ -10,14 +10,24 @@ from django.utils.html import format_html
 # Status -> the colour of its label. The rest are grey.
 STATUS_COLORS = {
     **dict.fromkeys(("paid", "granted", "active", "processed", "accepted", "sent"), "success"),
-    **dict.fromkeys(("succeeded", "completed", "resolved"), "success"),
+    **dict.fromkeys(("succeeded", "completed", "resolved", "won", "recovered", "made"), "success"),
     **dict.fromkeys(
         ("received", "ready", "running", "sleeping", "inviting", "invited", "trialing"), "info"
     ),
     **dict.fromkeys(
-        ("pending", "retrying", "waiting", "lapsed", "unsent", "past_due", "paused"), "warning"
+        (
+            "pending",
+            "retrying",
+            "waiting",
+            "lapsed",
+            "unsent",
+            "past_due",
+            "paused",
+            "under_review",
+        ),
+        "warning",
     ),
-    **dict.fromkeys(("failed", "open", "unpaid", "suspended"), "danger"),
+    **dict.fromkeys(("failed", "open", "unpaid", "suspended", "needs_response", "lost"), "danger"),
 }
 
 

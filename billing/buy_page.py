@@ -13,6 +13,7 @@ from billing.checkout import CheckoutRequest, start_checkout
 from billing.cleaning import identifier
 from billing.forms import BuyForm
 from billing.models import Price
+from billing.portal.throttle import too_many_attempts, wait_before_checkout
 from billing.runtime.failures import Failure
 
 
@@ -34,6 +35,11 @@ def buy(request: HttpRequest, slug: str) -> HttpResponse:
         form = BuyForm(request.POST)
         if not form.is_valid():
             return _page(request, price, form, status=400)
+        if wait := wait_before_checkout(request):
+            form.add_error(None, too_many_attempts())
+            response = _page(request, price, form, status=429)
+            response["Retry-After"] = wait
+            return response
         offer = offers.offer_to(None, form.cleaned_data["email"], price)
         if "expects_trial" in request.POST and not offer.trial_days:
             message = _("The free trial is for new customers. Here are the terms without it.")

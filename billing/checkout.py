@@ -9,7 +9,7 @@ from django.db import transaction
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from billing import offers, signals
+from billing import fraud, offers, signals
 from billing.models import AuditEntry, Customer, Installation, Order, Price
 from billing.money import Money
 from billing.providers import get_provider
@@ -22,6 +22,10 @@ logger = logging.getLogger(__name__)
 
 # Long enough for the buyer's return or the webhook to have come first.
 FIRST_CHECK_AFTER = timedelta(minutes=2)
+
+
+class Barred(ValidationError):
+    """The buyer is banned."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +116,8 @@ def _unsaved_order(request: CheckoutRequest) -> Order:
     customer = _customer(request) if request.external_id else request.customer
     known = customer or request
     price = request.price
+    if fraud.is_barred(customer, request.email):
+        raise Barred(_("We cannot take this order. Please write to us if you think that is wrong."))
     offer = offers.offer_to(customer, request.email, price)
     due_now = 0 if offer.first_charge_at or price.is_metered else price.amount * request.quantity
     return Order(

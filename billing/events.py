@@ -9,6 +9,7 @@ from django.urls import reverse
 
 from billing import signals
 from billing.models import Source, WebhookEvent
+from billing.payment_sync import sync_decline, sync_payment
 from billing.providers import get_provider
 from billing.providers.snapshots import Notification
 from billing.runtime import clock
@@ -114,7 +115,11 @@ def _act_on(event: WebhookEvent) -> str:
     notification = get_provider(event.provider).parse_webhook(event.payload)
     if notification.ignored_because:
         return notification.ignored_because
-    if notification.subscription_id:
+    if notification.payment:
+        order = sync_payment(event.provider, notification.payment, Source.WEBHOOK)
+    elif notification.decline_id:
+        order = sync_decline(event.provider, notification.decline_id, Source.WEBHOOK)
+    elif notification.subscription_id:
         order = sync_subscription(event.provider, notification.subscription_id, Source.WEBHOOK)
     else:
         order = sync_checkout(event.provider, notification.checkout_id, Source.WEBHOOK)

@@ -32,11 +32,8 @@ def converge(
             grant.save(update_fields=["status", "order", "changes"])
         # A class missing from the settings fails in its own step, not in the payment.
         if kind in benefit_types() and grant.type.local:
-            # Also when unchanged, since a new period may bring more of it.
-            if is_owed:
-                grant.type.grant(grant)
-            elif changed:
-                grant.type.revoke(grant)
+            # Also when unchanged, since a period that is paid or refunded may change how much.
+            (grant.type.grant if is_owed else grant.type.revoke)(grant)
             if changed:
                 mark_done(grant, actor)
         elif changed:

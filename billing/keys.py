@@ -19,6 +19,10 @@ def order_token(order_id: UUID) -> str:
     return _derive("order-page", order_id)[:16].hex()
 
 
+def unsubscribe_token(order_id: UUID) -> str:
+    return _derive("unsubscribe", order_id)[:16].hex()
+
+
 def _derive(purpose: str, order_id: UUID) -> bytes:
     secret = settings.LICENSE_KEY_SECRET.encode()
     return hmac.digest(secret, f"{purpose}:{order_id}".encode(), "sha256")

@@ -2,7 +2,7 @@
 
 import logging
 
-from billing import entitlements, offers, payments, signals, subscriptions
+from billing import entitlements, fraud, offers, payments, signals, subscriptions
 from billing.cleaning import one_line
 from billing.models import (
     AuditEntry,
@@ -14,7 +14,12 @@ from billing.models import (
     Source,
     Subscription,
 )
-from billing.providers.snapshots import CheckoutSnapshot, CheckoutState, SubscriptionSnapshot
+from billing.providers.snapshots import (
+    CheckoutSnapshot,
+    CheckoutState,
+    DeclineSnapshot,
+    SubscriptionSnapshot,
+)
 from billing.runtime import clock
 from billing.runtime.failures import StaffMustAct
 
@@ -47,6 +52,10 @@ def apply(
             order.status = Order.Status.FAILED
             AuditEntry.record("order.failed", source, "The payment did not arrive", order)
             signals.order_failed.send(Order, order=order)
+        case CheckoutState.DECLINED if pending:
+            # Once for the checkout: asking again is declined again, and is not the buyer's doing.
+            decline = DeclineSnapshot(snapshot.id, clock.now(), "Declined", snapshot.tag)
+            fraud.record_decline(order, decline, source)
         case CheckoutState.EXPIRED if pending:
             expire(order, source)
     order.save()
@@ -56,6 +65,7 @@ def expire(order: Order, source: Source) -> None:
     order.status = Order.Status.EXPIRED
     order.save(update_fields=["status"])
     AuditEntry.record("order.expired", source, "The checkout expired unpaid", order)
+    signals.order_expired.send(Order, order=order)
 
 
 def rebuild(snapshot: CheckoutSnapshot, source: Source) -> Order:
@@ -151,15 +161,17 @@ def _pay(
             is_managed=True,
         )
         CustomerLink.objects.bulk_create([link], ignore_conflicts=True)
+    AuditEntry.record("order.paid", source, f"Paid {order.total}", order)
     if snapshot.payment:
         payments.record(order, snapshot.payment, source)
-    AuditEntry.record("order.paid", source, f"Paid {order.total}", order)
 
     entitlement = entitlements.attach(order)
     if subscription:
         subscriptions.apply(order, subscription, source)
     order.entitlement = entitlements.refresh(entitlement.pk, source, paid=order)
     offers.report_if_doubled(order)
+    if order.declines.exists():
+        fraud.check_declines(order)
     signals.order_paid.send(Order, order=order)
     logger.info("Order %s is paid, as seen by %s.", order.id, source)
 

@@ -1,9 +1,16 @@
-from billing.models import Order, Payment, Source
-from billing.providers.snapshots import PaymentSnapshot
+"""A payment, and what became of it. All of it runs inside sync's transaction."""
+
+from django.urls import reverse
+
+from billing import disputes, refunds, signals
+from billing.models import AuditEntry, Dispute, Order, Payment, Source
+from billing.providers.snapshots import Aftermath, PaymentSnapshot, WarningSnapshot
+
+Standing = Payment.Standing
 
 
 def record(order: Order, snapshot: PaymentSnapshot, source: Source) -> Payment:
-    return Payment.objects.create(
+    payment = Payment.objects.create(
         order=order,
         customer=order.buyer,
         provider=order.provider,
@@ -15,3 +22,59 @@ def record(order: Order, snapshot: PaymentSnapshot, source: Source) -> Payment:
         paid_at=snapshot.paid_at,
         first_seen_by=source,
     )
+    if snapshot.aftermath:
+        apply(order, payment, snapshot.aftermath, source)
+    elif order.status == Order.Status.REFUNDED:
+        _restate(order)
+    if order.buyer.banned_at:
+        signals.staff_needed.send(
+            Payment,
+            key=f"banned-payment:{payment.pk}",
+            title=f"A banned customer paid {payment.money}",
+            detail="Nothing was delivered. Refund it, or lift the ban.",
+            path=reverse("admin:billing_payment_change", args=[payment.pk]),
+        )
+    return payment
+
+
+def apply(order: Order, payment: Payment, aftermath: Aftermath, source: Source) -> None:
+    """Safe to repeat. The caller holds the order's lock, and then refreshes the entitlement."""
+    payment.order = order
+    disputes.apply(payment, aftermath.disputes, source)
+    payment.refunded_amount = refunds.apply(payment, aftermath.refunds, source)
+    if aftermath.is_wholly_refunded:
+        payment.refunded_amount = payment.amount
+    statuses = set(payment.disputes.values_list("status", flat=True))
+    if payment.refunded_amount >= payment.amount or Dispute.Status.LOST in statuses:
+        payment.standing = Standing.REVERSED
+    else:
+        payment.standing = Standing.DISPUTED if statuses & Dispute.OPEN else Standing.KEPT
+    payment.save(update_fields=["refunded_amount", "standing"])
+    _record_warnings(payment, aftermath.warnings, source)
+    _restate(order)
+    if payment.standing == Standing.REVERSED:
+        signals.staff_no_longer_needed.send(Payment, key=f"banned-payment:{payment.pk}")
+        signals.payment_reversed.send(Payment, payment=payment)
+
+
+def _restate(order: Order) -> None:
+    amounts = list(order.payments.values_list("amount", "refunded_amount"))
+    if all(refunded >= amount for amount, refunded in amounts):
+        order.status = Order.Status.REFUNDED
+    elif any(refunded for _amount, refunded in amounts):
+        order.status = Order.Status.PARTIALLY_REFUNDED
+    else:
+        order.status = Order.Status.PAID
+    order.save(update_fields=["status"])
+
+
+def _record_warnings(payment: Payment, warnings: list[WarningSnapshot], source: Source) -> None:
+    for seen in warnings:
+        warning, is_new = payment.fraud_warnings.get_or_create(
+            provider_id=seen.id, defaults={"kind": seen.kind}
+        )
+        if is_new:
+            AuditEntry.record("payment.fraud_warning", source, seen.kind, payment.order)
+            signals.fraud_warned.send(Payment, warning=warning)
+    if payment.standing != Standing.KEPT:
+        signals.staff_no_longer_needed.send(Payment, key=f"fraud-warning:{payment.pk}")

@@ -9,7 +9,17 @@ from django.core.exceptions import ValidationError
 from django.db.models import Q, QuerySet
 
 from billing import cleaning
-from billing.models import CustomerLink, License, Order, Payment, Period, Subscription, WebhookEvent
+from billing.models import (
+    CustomerLink,
+    Dispute,
+    License,
+    Order,
+    Payment,
+    Period,
+    Refund,
+    Subscription,
+    WebhookEvent,
+)
 
 
 def clean_term(typed: str) -> str:
@@ -30,6 +40,8 @@ def orders_matching(term: str) -> QuerySet[Order]:
     payments = Payment.objects.filter(
         Q(provider_id=term)
         | Q(charge_id=term)
+        | Q(pk__in=Refund.objects.filter(provider_id=term).values("payment"))
+        | Q(pk__in=Dispute.objects.filter(provider_id=term).values("payment"))
         | Q(provider_id__in=event_objects)
         | Q(charge_id__in=event_objects)
     )

@@ -44,3 +44,27 @@ usage_summed = Signal()
 
 github_username_given = Signal()
 """With `order`."""
+
+order_expired = Signal()
+"""With `order`: its checkout was left unpaid."""
+
+refund_requested = Signal()
+"""With the refund `request`."""
+
+refund_made = Signal()
+"""With `refund`, wherever it was made, and `is_full`: with it, nothing of the payment is left."""
+
+payment_reversed = Signal()
+"""With `payment`, on every sync that finds it wholly refunded or lost in a dispute."""
+
+dispute_changed = Signal()
+"""With `dispute`, which is new or has a new status, and `entry`."""
+
+fraud_warned = Signal()
+"""With a new fraud `warning`."""
+
+card_testing_suspected = Signal()
+"""With `customer` and their latest `order`, on every decline from the limit on."""
+
+customer_cleared = Signal()
+"""With `customer`, whose declines so far no longer count."""

@@ -5,13 +5,22 @@ read as well as the write, so an older read cannot be applied last.
 """
 
 from contextlib import ExitStack
+from dataclasses import replace
 
 from django.db import transaction
 
 from billing import entitlements, orders, signals, subscriptions
-from billing.models import Installation, Order, Source, Subscription
+from billing.models import Installation, Order, Payment, Source, Subscription
 from billing.providers import get_provider
-from billing.providers.snapshots import CheckoutSnapshot, CheckoutState, SaleTag
+from billing.providers.base import Provider
+from billing.providers.snapshots import (
+    CheckoutSnapshot,
+    CheckoutState,
+    PaymentHint,
+    PaymentSnapshot,
+    SaleTag,
+    SubscriptionSnapshot,
+)
 from billing.runtime import clock
 from billing.runtime.failures import CustomerMustAct, StaffMustAct
 from billing.runtime.locks import exclusive
@@ -22,11 +31,17 @@ class PaymentDeclined(CustomerMustAct):
 
 
 def sync_checkout(
-    provider: str, checkout_id: str, source: Source, *, patience: float = 10
+    provider: str,
+    checkout_id: str,
+    source: Source,
+    *,
+    patience: float = 10,
+    hint: PaymentHint | None = None,
 ) -> Order | None:
     """Reads a checkout and applies it. Returns its order, or None if it is not a sale of ours.
 
-    `patience` is how many seconds to wait for another sync of the same checkout.
+    `patience` is how many seconds to wait for another sync of the same checkout. `hint` names a
+    payment that is known to have a refund or a dispute.
     """
     adapter = get_provider(provider)
     stored = Order.objects.filter(provider=provider, checkout_id=checkout_id)
@@ -35,7 +50,8 @@ def sync_checkout(
         snapshot = adapter.read_checkout(checkout_id)
         if snapshot and not stored.exists() and not _is_lost_sale(snapshot):
             return None
-        if snapshot and snapshot.state == CheckoutState.APPROVED:
+        is_banned = stored.filter(customer__banned_at__isnull=False).exists
+        if snapshot and snapshot.state == CheckoutState.APPROVED and not is_banned():
             snapshot = adapter.capture(checkout_id)
         if snapshot is None:
             return _apply_forgotten(provider, checkout_id, source)
@@ -46,7 +62,8 @@ def sync_checkout(
                 _subscription_lock(provider, snapshot.subscription_id), patience=patience
             )
             locks.enter_context(lock)
-            subscription = adapter.read_subscription(snapshot.subscription_id)
+            subscription = _read_subscription(adapter, snapshot.subscription_id, hint)
+        snapshot = replace(snapshot, payment=_with_aftermath(adapter, snapshot.payment, hint))
         with transaction.atomic():
             order = stored.select_for_update(no_key=True).first() or orders.rebuild(
                 snapshot, source
@@ -59,13 +76,18 @@ def sync_checkout(
 
 
 def sync_subscription(
-    provider: str, provider_id: str, source: Source, *, patience: float = 10
+    provider: str,
+    provider_id: str,
+    source: Source,
+    *,
+    patience: float = 10,
+    hint: PaymentHint | None = None,
 ) -> Order | None:
     """Reads a subscription and applies it. Returns its order, or None if it is not ours."""
     adapter = get_provider(provider)
     stored = Subscription.objects.filter(provider=provider, provider_id=provider_id)
     with exclusive(_subscription_lock(provider, provider_id), patience=patience):
-        snapshot = adapter.read_subscription(provider_id)
+        snapshot = _read_subscription(adapter, provider_id, hint)
         if known := stored.first():
             if snapshot is None:
                 raise _unknown_to_provider(provider_id)
@@ -75,17 +97,49 @@ def sync_subscription(
                 entitlements.refresh(known.entitlement_id, source)
                 signals.staff_no_longer_needed.send(Order, key=order.topic)
             return order
-    if snapshot is None or not _names_us(snapshot.tag):
+    if snapshot is None or not names_us(snapshot.tag):
         return None
     # A new subscription is reached through its checkout, which says who bought it and for what.
     checkout_id = adapter.checkout_of(provider_id)
-    return sync_checkout(provider, checkout_id, source, patience=patience) if checkout_id else None
+    return (
+        sync_checkout(provider, checkout_id, source, patience=patience, hint=hint)
+        if checkout_id
+        else None
+    )
 
 
 def sync_again(subscription: Subscription, source: Source, *, patience: float = 10) -> None:
     """Syncs a subscription that we hold, and reloads it."""
     sync_subscription(subscription.provider, subscription.provider_id, source, patience=patience)
     subscription.refresh_from_db()
+
+
+def _read_subscription(
+    adapter: Provider, subscription_id: str, hint: PaymentHint | None
+) -> SubscriptionSnapshot | None:
+    snapshot = adapter.read_subscription(subscription_id)
+    if snapshot is None:
+        return None
+    periods = [
+        replace(p, payment=_with_aftermath(adapter, p.payment, hint)) for p in snapshot.periods
+    ]
+    return replace(snapshot, periods=periods)
+
+
+def _with_aftermath(
+    adapter: Provider, payment: PaymentSnapshot | None, hint: PaymentHint | None
+) -> PaymentSnapshot | None:
+    """A payment that has already gone back is recorded as such, so that nothing is delivered."""
+    if payment is None:
+        return None
+    if hint is None or hint.payment_id != payment.id:
+        hint = PaymentHint(payment.id) if payment.has_aftermath else None
+    if (
+        hint is None
+        or Payment.objects.filter(provider=adapter.name, provider_id=payment.id).exists()
+    ):
+        return payment
+    return replace(payment, aftermath=adapter.read_aftermath(hint))
 
 
 @transaction.atomic
@@ -111,7 +165,7 @@ def _subscription_lock(provider: str, provider_id: str) -> str:
     return f"{provider} subscription {provider_id}"
 
 
-def _names_us(tag: SaleTag | None) -> bool:
+def names_us(tag: SaleTag | None) -> bool:
     return tag is not None and tag.installation == str(Installation.current())
 
 
@@ -119,7 +173,7 @@ def _is_lost_sale(snapshot: CheckoutSnapshot) -> bool:
     """True of a checkout that we opened and a buyer finished, but a restored backup lacks."""
     return (
         snapshot.tag is not None
-        and _names_us(snapshot.tag)
+        and names_us(snapshot.tag)
         and snapshot.state not in {CheckoutState.OPEN, CheckoutState.EXPIRED}
         # An order with this id and another checkout means that someone copied our metadata.
         and not Order.objects.filter(id=snapshot.tag.order_id).exists()

@@ -1,6 +1,6 @@
 from celery import shared_task
 
-from billing import events, usage
+from billing import events, rate_limits, usage
 
 
 @shared_task(name="events.process")
@@ -16,3 +16,8 @@ def sweep_events() -> int:
 @shared_task(name="usage.sum")
 def sum_usage() -> int:
     return usage.sum_into_reports()
+
+
+@shared_task(name="rate_limits.forget")
+def forget_rate_limits() -> int:
+    return rate_limits.forget_old()

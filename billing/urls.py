@@ -3,6 +3,8 @@ from django.urls import path, re_path
 from billing import buy_page, webhooks
 from billing.api import subscription_views as subscriptions
 from billing.api import views as api
+from billing.api.customer_view import CustomerView
+from billing.api.refund_view import RefundView
 from billing.api.usage_view import UsageView
 from billing.portal import plan_pages
 
@@ -21,6 +23,8 @@ urlpatterns = [
     re_path(rf"{SUBSCRIPTION}/resume/?$", subscriptions.ResumeView.as_view()),
     re_path(rf"{SUBSCRIPTION}/preview-change/?$", subscriptions.PreviewChangeView.as_view()),
     re_path(rf"{SUBSCRIPTION}/change/?$", subscriptions.ChangeView.as_view()),
+    re_path(r"^api/v1/orders/(?P<order_id>[^/]+)/refund/?$", RefundView.as_view()),
+    re_path(r"^api/v1/customers/(?P<customer_id>[^/]+)/?$", CustomerView.as_view()),
     re_path(r"^api/v1/usage/?$", UsageView.as_view()),
     re_path(r"^api/", api.UnknownRouteView.as_view()),
     path("orders/<uuid:order_id>/cancel", plan_pages.cancel, name="cancel"),

@@ -18,6 +18,9 @@ MENU = {
         ("Subscriptions", "autorenew", "billing.subscription"),
         ("Customers", "group", "billing.customer"),
         ("Payments", "payments", "billing.payment"),
+        ("Refunds", "undo", "billing.refund"),
+        ("Disputes", "gavel", "billing.dispute"),
+        ("Abandoned", "shopping_cart", "fulfilment.recovery"),
         ("Licenses", "key", "billing.license"),
     ],
     "Catalog": [

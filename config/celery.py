@@ -22,6 +22,7 @@ SCHEDULE = {
     "entitlements.sweep": settings.SWEEP_SECONDS * 2,
     "notices.sweep": settings.SWEEP_SECONDS * 2,
     "usage.sum": settings.SWEEP_SECONDS * 6,
+    "rate_limits.forget": 3600,
     "github.check_invitations": settings.SWEEP_SECONDS * 12,
 }
 

@@ -3,6 +3,7 @@ setting's name, and never repeats the value, which may be a secret."""
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from email.utils import parseaddr
 from pathlib import Path
 from typing import Any
@@ -123,3 +124,15 @@ def paypal_mode(value: str) -> str:
 
 def log_level(value: str) -> str:
     return matching("DEBUG|INFO|WARNING|ERROR", "DEBUG, INFO, WARNING or ERROR")(value.upper())
+
+
+def policy(value: str) -> str:
+    return matching("auto|review", "auto or review")(value.lower())
+
+
+def three_rising_days(value: str) -> list[int]:
+    with suppress(ValueError):
+        first, second, third = list_of(whole_number(1, 365))(value)
+        if first < second < third:
+            return [first, second, third]
+    raise ValueError("must be three rising numbers of days up to 365, like 7,14,30")

@@ -6,17 +6,17 @@ from datetime import datetime
 
 from django.conf import settings
 
-from billing.models import Customer
+from billing.models import Customer, Order
 from billing.runtime import http
 from billing.runtime.failures import http_failure
 from fulfilment.engine.outcomes import Skip
 
 
 def track(
-    event: str, customer: Customer, properties: Mapping[str, object], *, key: str, at: datetime
+    event: str, who: Customer | Order, properties: Mapping[str, object], *, key: str, at: datetime
 ) -> dict[str, str]:
     """PostHog merges repeats only if the id and the time both match, so `key` and `at` must be
-    the same on every attempt."""
+    the same on every attempt. `who` is an order for a guest who has not paid."""
     if not settings.POSTHOG_API_KEY:
         raise Skip("POSTHOG_API_KEY is not set.")
     event_id = str(uuid.uuid5(uuid.NAMESPACE_URL, f"tillkeeper:{key}"))
@@ -25,7 +25,7 @@ def track(
         "uuid": event_id,
         "event": event,
         # The seller's own id joins these events to those that their app sends.
-        "distinct_id": customer.external_id or str(customer.pk),
+        "distinct_id": getattr(who, "external_id", "") or str(who.pk),
         "timestamp": at.isoformat(),
         # The request comes from our server, whose location says nothing about the buyer.
         "properties": {**properties, "$lib": "tillkeeper", "$geoip_disable": True},

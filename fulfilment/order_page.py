@@ -66,7 +66,7 @@ def _context(order: Order, has_returned: bool) -> dict[str, Any]:
     return {
         "order": order,
         "stage": stage,
-        "payments": order.payments.order_by("-paid_at"),
+        "payments": order.payments.prefetch_related("refunds").order_by("-paid_at"),
         "github": github,
         "keeps_updating": order.status == Order.Status.PENDING or bool(github and github.is_busy),
         **plan_pages.summary(order),

@@ -6,6 +6,7 @@ from datetime import datetime
 from billing.models import Grant, Order, Subscription, WebhookEvent
 from billing.runtime import clock
 from fulfilment.models import Run, Step
+from fulfilment.workflows.follow_ups import follow_ups
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,13 @@ def order_timeline(order: Order) -> list[Moment]:
 
 
 def is_delivered(order: Order) -> bool:
-    """Paid, with every benefit given and nothing under way."""
+    """Paid, with every benefit given and nothing but follow-ups under way."""
     return (
         order.is_paid
         and not order.grants.filter(status=Grant.Status.PENDING).exists()
-        and not Run.objects.filter(topic=order.topic, finished_at=None).exists()
+        and not Run.objects.filter(topic=order.topic, finished_at=None)
+        .exclude(workflow=follow_ups.name)
+        .exists()
     )
 
 

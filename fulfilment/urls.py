@@ -1,8 +1,10 @@
 from django.urls import path
 
-from fulfilment import order_page
+from fulfilment import marketing_pages, order_page
 
 urlpatterns = [
     path("orders/<uuid:order_id>", order_page.order_page, name="order"),
     path("orders/<uuid:order_id>/return", order_page.buyer_returns, name="return"),
+    path("orders/<uuid:order_id>/again", marketing_pages.recover, name="start-again"),
+    path("unsubscribe/<uuid:order_id>", marketing_pages.unsubscribe, name="unsubscribe"),
 ]

@@ -1,3 +1,3 @@
-from billing.admin import api_keys, catalog, events, sales, subscriptions
+from billing.admin import api_keys, catalog, events, payments, sales, subscriptions
 
-__all__ = ["api_keys", "catalog", "events", "sales", "subscriptions"]
+__all__ = ["api_keys", "catalog", "events", "payments", "sales", "subscriptions"]

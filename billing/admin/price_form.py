@@ -82,13 +82,13 @@ class PriceForm(forms.ModelForm):
         # Until it is understood, so that the model does not add a misleading error of its own.
         typed, data["amount"] = data.get("amount"), 0
         if typed and "currency" in data:
-            data["amount"] = _money(typed, data["currency"]).amount
+            data["amount"] = typed_money(typed, data["currency"]).amount
         if not self.errors:
             _check_terms(Price(**{name: data[name] for name in self.Meta.fields if name in data}))
         return data
 
 
-def _money(typed: str, currency: str) -> Money:
+def typed_money(typed: str, currency: str) -> Money:
     parts = AMOUNT.fullmatch(cleaning.identifier(typed))
     # 1,200 and 1.200 are each one amount in London and another in Berlin.
     if not parts or (len(parts[3] or "") == 3 and (exponent(currency) < 3 or "," in typed)):

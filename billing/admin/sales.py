@@ -1,11 +1,13 @@
+from django import forms
 from django.contrib import admin, messages
 from django.db.models import Q, QuerySet, Sum
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
+from django.urls import reverse
 from django.utils.html import format_html_join
 from unfold.decorators import action
 
-from billing import github_usernames, search
+from billing import fraud, github_usernames, search
 from billing.admin.base import RecordAdmin, RecordInline, WithStatus, actor_of
 from billing.admin_display import as_json, link, link_to, page_of
 from billing.forms import GitHubUsernameForm
@@ -32,10 +34,18 @@ class GrantInline(WithStatus, RecordInline):
 
 class PaymentInline(RecordInline):
     model = Payment
-    fields = ["payment", "money", "first_seen_by", "paid_at"]
+    fields = ["payment", "money", "kept", "standing", "paid_at", "action"]
 
     def payment(self, payment: Payment) -> str:
         return link_to(payment)
+
+    def action(self, payment: Payment) -> str:
+        path = reverse("admin:billing_payment_refund", args=[payment.pk])
+        return link(path if payment.standing != Payment.Standing.REVERSED else "", "Refund")
+
+
+class TrustForm(forms.Form):
+    is_trusted = forms.BooleanField(label="Trusted", required=False)
 
 
 @admin.register(Customer)
@@ -50,11 +60,16 @@ class CustomerAdmin(RecordAdmin):
         "github_username",
         "locale",
         "credits",
+        "is_trusted",
+        "banned_at",
+        "recent_declines",
         "provider_ids",
         "id",
         "created_at",
     ]
     inlines = [OrderInline, GrantInline]
+    list_filter = ["is_trusted", ("banned_at", admin.EmptyFieldListFilter)]
+    actions_detail = ["trust", "lift_ban"]
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         return (
@@ -66,6 +81,35 @@ class CustomerAdmin(RecordAdmin):
             | Q(pk__in=orders.values("customer"))
             | search.id_starts_with(term)
         )
+
+    def recent_declines(self, customer: Customer) -> int:
+        return fraud.recent_declines(customer)
+
+    def has_judge_permission(self, request: HttpRequest, object_id: object = None) -> bool:
+        return request.user.has_perm("billing.judge_customer")
+
+    @action(description="Change trust", permissions=["judge"])
+    def trust(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        customer = self.object_to_act_on(request, object_id)
+        form = TrustForm(request.POST if request.method == "POST" else None, initial=vars(customer))
+        if not form.is_valid():
+            explanation = "A trusted customer is never suspected of card testing."
+            return self.ask_to_confirm(request, customer, "Change trust", explanation, form)
+        fraud.set_trusted(customer, actor_of(request), form.cleaned_data["is_trusted"])
+        return redirect(page_of(customer))
+
+    @action(description="Lift ban", url_path="lift-ban", permissions=["judge"])
+    def lift_ban(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        customer = self.object_to_act_on(request, object_id)
+        if customer.banned_at is None:
+            messages.warning(request, "This customer is not banned.")
+        elif request.method != "POST":
+            explanation = "They can buy again, and get back whatever was not refunded."
+            return self.ask_to_confirm(request, customer, "Lift the ban", explanation)
+        else:
+            fraud.clear(customer, actor_of(request))
+            messages.success(request, "The ban is lifted.")
+        return redirect(page_of(customer))
 
     def credits(self, customer: Customer) -> int:
         return customer.credit_entries.aggregate(balance=Sum("amount"))["balance"] or 0
@@ -149,18 +193,6 @@ class OrderAdmin(WithStatus, RecordAdmin):
     @admin.display(description="Metadata")
     def seller_metadata(self, order: Order) -> str:
         return as_json(order.metadata) if order.metadata else "-"
-
-
-@admin.register(Payment)
-class PaymentAdmin(RecordAdmin):
-    list_display = ["provider_id", "customer", "money", "first_seen_by", "paid_at"]
-    list_select_related = ["customer"]
-    list_filter = ["provider", "first_seen_by"]
-    ordering = ["-paid_at"]
-    fields = [*list_display, "order", "provider", "charge_id", "receipt"]
-
-    def receipt(self, payment: Payment) -> str:
-        return link(payment.receipt_url, "At the provider")
 
 
 @admin.register(License)

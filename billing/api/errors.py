@@ -9,6 +9,7 @@ from rest_framework import exceptions
 from rest_framework.response import Response
 from rest_framework.serializers import as_serializer_error
 
+from billing.checkout import Barred
 from billing.runtime.failures import StaffMustAct, TryLater
 
 
@@ -17,6 +18,8 @@ def error_body(code: str, message: str, **more: object) -> dict[str, Any]:
 
 
 def error_response(error: Exception, context: dict[str, Any]) -> Response | None:
+    if isinstance(error, Barred):
+        return Response(error_body("customer_banned", "This customer is banned."), status=403)
     if isinstance(error, exceptions.ValidationError | DjangoValidationError):
         fields = dict(_flattened(as_serializer_error(error)))
         message = " ".join(f"{name}: {' '.join(texts)}" for name, texts in fields.items())

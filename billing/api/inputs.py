@@ -1,13 +1,19 @@
 """What the bodies of requests have in common."""
 
 import difflib
-from typing import Any
+from typing import Any, TypeVar
+from uuid import UUID
 
+from django.core.exceptions import ObjectDoesNotExist
+from django.db.models import Model, QuerySet
 from rest_framework import serializers
+from rest_framework.exceptions import NotFound
 from rest_framework.request import Request
 
 from billing import cleaning
 from billing.models import Price
+
+Row = TypeVar("Row", bound=Model)
 
 
 class StrictInput(serializers.Serializer):
@@ -51,3 +57,10 @@ def optional_text(max_length: int) -> serializers.CharField:
 
 def is_blank(value: object) -> bool:
     return value is None or (isinstance(value, str) and not value.strip())
+
+
+def find(rows: QuerySet[Row], typed_id: str) -> Row:
+    try:
+        return rows.get(pk=UUID(typed_id))
+    except (ValueError, ObjectDoesNotExist):
+        raise NotFound(f"No {rows.model._meta.verbose_name} has this id.") from None

@@ -2,13 +2,13 @@
 
 from rest_framework import serializers
 
-from billing.models import Customer, Grant, License, Order, Subscription
+from billing.models import Customer, Grant, License, Order, Payment, Refund, Subscription
 
 
 class CustomerSerializer(serializers.ModelSerializer):
     class Meta:
         model = Customer
-        fields = ["id", "external_id", "organization", "email", "name"]
+        fields = ["id", "external_id", "organization", "email", "name", "is_trusted", "banned_at"]
 
 
 class LicenseSerializer(serializers.ModelSerializer):
@@ -56,11 +56,29 @@ class SubscriptionSerializer(serializers.ModelSerializer):
         ]
 
 
+class RefundSerializer(serializers.ModelSerializer):
+    id = serializers.CharField(source="provider_id")
+
+    class Meta:
+        model = Refund
+        fields = ["id", "amount", "status", "created_at"]
+
+
+class PaymentSerializer(serializers.ModelSerializer):
+    id = serializers.CharField(source="provider_id")
+    refunds = RefundSerializer(many=True)
+
+    class Meta:
+        model = Payment
+        fields = ["id", "amount", "refunded_amount", "currency", "standing", "paid_at", "refunds"]
+
+
 class OrderSerializer(serializers.ModelSerializer):
     price = serializers.CharField(source="price.slug")
     customer = CustomerSerializer(allow_null=True)
     license = LicenseSerializer(allow_null=True)
     benefits = GrantSerializer(many=True)
+    payments = PaymentSerializer(many=True)
     subscription = SubscriptionSerializer(allow_null=True)
 
     class Meta:
@@ -84,6 +102,7 @@ class OrderSerializer(serializers.ModelSerializer):
             "license",
             "benefits",
             "subscription",
+            "payments",
             "metadata",
             "page_url",
             "invoice_url",

@@ -1,14 +1,12 @@
 from typing import Any
-from uuid import UUID
 
 from rest_framework import serializers
-from rest_framework.exceptions import NotFound
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from billing import plan_changes
-from billing.api.inputs import PriceField, StrictInput
+from billing.api.inputs import PriceField, StrictInput, find
 from billing.api.serializers import SubscriptionSerializer
 from billing.models import Subscription
 
@@ -61,10 +59,7 @@ class ChangeView(APIView):
 
 
 def _find(subscription_id: str) -> Subscription:
-    try:
-        return Subscription.objects.get(id=UUID(subscription_id))
-    except (ValueError, Subscription.DoesNotExist):
-        raise NotFound("No subscription has this id.") from None
+    return find(Subscription.objects.all(), subscription_id)
 
 
 def _shown(subscription: Subscription, **more: Any) -> Response:

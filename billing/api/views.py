@@ -1,5 +1,4 @@
 from typing import Any
-from uuid import UUID
 
 from rest_framework.exceptions import NotFound
 from rest_framework.request import Request
@@ -7,6 +6,7 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from billing.api.checkout_input import CheckoutInput
+from billing.api.inputs import find
 from billing.api.serializers import OrderSerializer
 from billing.checkout import CheckoutRequest, start_checkout
 from billing.models import Order
@@ -21,10 +21,7 @@ class CheckoutView(APIView):
 class OrderView(APIView):
     def get(self, request: Request, order_id: str) -> Response:
         orders = Order.objects.select_related("price", "customer", "entitlement__license")
-        try:
-            return Response(OrderSerializer(orders.get(id=UUID(order_id))).data)
-        except (ValueError, Order.DoesNotExist):
-            raise NotFound("No order has this id.") from None
+        return Response(OrderSerializer(find(orders, order_id)).data)
 
 
 class UnknownRouteView(APIView):

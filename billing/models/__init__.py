@@ -4,9 +4,11 @@ from billing.models.audit import AuditEntry
 from billing.models.catalog import Benefit, Price, Product
 from billing.models.customers import Customer
 from billing.models.events import WebhookEvent
+from billing.models.fraud import Decline, RateLimit
 from billing.models.installation import Installation
 from billing.models.links import CustomerLink, PriceLink, PriceVersion, ProductLink
 from billing.models.orders import Order, Payment, Source
+from billing.models.reversals import Dispute, FraudWarning, Refund, RefundRequest
 from billing.models.subscriptions import Period, Subscription
 from billing.models.usage import UsageRecord, UsageReport
 
@@ -17,7 +19,10 @@ __all__ = [
     "CreditEntry",
     "Customer",
     "CustomerLink",
+    "Decline",
+    "Dispute",
     "Entitlement",
+    "FraudWarning",
     "Grant",
     "Installation",
     "License",
@@ -29,6 +34,9 @@ __all__ = [
     "PriceVersion",
     "Product",
     "ProductLink",
+    "RateLimit",
+    "Refund",
+    "RefundRequest",
     "Source",
     "Subscription",
     "UsageRecord",

@@ -18,9 +18,11 @@ class Entitlement(models.Model):
 
     class Status(models.TextChoices):
         ACTIVE = "active"
-        # Its subscription lives on, but has not paid for the present.
+        # The present is unpaid though its subscription lives on, or its payment is disputed.
         SUSPENDED = "suspended"
         EXPIRED = "expired"
+        # The money went back, or the customer is banned.
+        REVOKED = "revoked"
 
     # The id of its first order, which the provider also holds.
     id = models.UUIDField(primary_key=True)
@@ -92,6 +94,9 @@ class License(models.Model):
 
     entitlement = models.OneToOneField(Entitlement, models.PROTECT, related_name="license")
     key = models.CharField(max_length=64, unique=True)
+    # How often the seller's app has checked it: evidence in a dispute.
+    uses = models.PositiveBigIntegerField(default=0)
+    last_used_at = models.DateTimeField(null=True)
     created_at = models.DateTimeField(default=clock.now, db_index=True)
 
     def __str__(self) -> str:

@@ -19,9 +19,14 @@ class Customer(models.Model):
     name = models.CharField(max_length=200, blank=True)
     locale = models.CharField(max_length=20, blank=True)
     github_username = models.CharField("GitHub username", max_length=39, blank=True)
+    is_trusted = models.BooleanField("trusted", default=False)
+    banned_at = models.DateTimeField(null=True)
+    # Declined attempts before this are not held against them.
+    cleared_at = models.DateTimeField(null=True)
     created_at = models.DateTimeField(default=clock.now, db_index=True)
 
     class Meta:
+        permissions = [("judge_customer", "Can trust a customer, or lift their ban")]
         constraints = [
             models.UniqueConstraint(
                 fields=["external_id", "organization"],

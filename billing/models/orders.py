@@ -32,6 +32,8 @@ class Order(models.Model):
         PAID = "paid"
         FAILED = "failed"
         EXPIRED = "expired"
+        PARTIALLY_REFUNDED = "partially_refunded"
+        REFUNDED = "refunded"
 
     id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
     status = models.CharField(max_length=20, choices=Status, default=Status.PENDING)
@@ -106,7 +108,8 @@ class Order(models.Model):
 
     @property
     def is_paid(self) -> bool:
-        return self.status == self.Status.PAID
+        """True also after a refund."""
+        return self.paid_at is not None
 
     @property
     def buyer(self) -> Customer:
@@ -145,13 +148,6 @@ class Order(models.Model):
         return self.total_amount == self.subtotal_amount - self.discount_amount
 
     @property
-    def restart_url(self) -> str:
-        """Where a guest can try again. A user of the seller's app must start there, or the new
-        order would not be theirs."""
-        on_sale = self.price.is_active and self.price.product.is_active
-        return self.price.buy_url if on_sale and not self.customer_id else ""
-
-    @property
     def page_url(self) -> str:
         """Shows this one order to whoever holds the link."""
         return settings.PUBLIC_URL + self.signed_path("order")
@@ -165,6 +161,12 @@ class Order(models.Model):
 class Payment(models.Model):
     """Money that a provider took. A free order has none. Never deleted."""
 
+    class Standing(models.TextChoices):
+        KEPT = "kept"
+        DISPUTED = "disputed"
+        # Wholly refunded, or lost in a dispute.
+        REVERSED = "reversed"
+
     order = models.ForeignKey(Order, models.PROTECT, related_name="payments")
     customer = models.ForeignKey(Customer, models.PROTECT, related_name="payments")
     provider = models.CharField(max_length=20)
@@ -172,11 +174,14 @@ class Payment(models.Model):
     charge_id = models.CharField(max_length=255, blank=True, db_index=True)
     amount = models.PositiveBigIntegerField()
     currency = models.CharField(max_length=3)
+    refunded_amount = models.PositiveBigIntegerField(default=0)
+    standing = models.CharField(max_length=20, choices=Standing, default=Standing.KEPT)
     receipt_url = models.TextField(blank=True)
     paid_at = models.DateTimeField(db_index=True)
     first_seen_by = models.CharField(max_length=20, choices=Source)
 
     class Meta:
+        permissions = [("refund_payment", "Can refund a payment")]
         constraints = [
             models.UniqueConstraint(fields=["provider_id", "provider"], name="payment_once")
         ]
@@ -187,3 +192,7 @@ class Payment(models.Model):
     @property
     def money(self) -> Money:
         return Money(self.amount, self.currency)
+
+    @property
+    def kept(self) -> Money:
+        return Money(self.amount - self.refunded_amount, self.currency)

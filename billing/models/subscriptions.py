@@ -133,3 +133,8 @@ class Period(models.Model):
 
     def __str__(self) -> str:
         return f"{self.starts_at:%Y-%m-%d} to {self.ends_at:%Y-%m-%d}"
+
+    @property
+    def is_paid_for(self) -> bool:
+        """False while its payment is disputed, and once that has gone back."""
+        return self.payment is None or self.payment.standing == Payment.Standing.KEPT

@@ -1,8 +1,7 @@
-"""Cancelling, resuming, changing plan and adding time. Each acts on POST only, so that a mail
+"""Cancelling, resuming, changing plan and buying again. Each acts on POST only, so that a mail
 scanner which follows a link changes nothing."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -16,6 +15,7 @@ from billing import offers, plan_changes, providers, terms
 from billing.checkout import CheckoutRequest, start_checkout
 from billing.models import Entitlement, Order, Price, Subscription
 from billing.portal.order_link import order_view
+from billing.portal.throttle import too_many_attempts, wait_before_checkout
 from billing.runtime.failures import Failure
 
 
@@ -88,37 +88,63 @@ def extend(request: HttpRequest, order: Order) -> HttpResponse:
     entitlement = order.entitlement
     if not order.paid_at or entitlement is None:
         raise Http404
-    options = []
-    for price in _prices_to_extend(entitlement):
-        with suppress(ValidationError):
-            offer = offers.offer_to(order.buyer, order.email, price)
-            said = terms.sentences(
-                price,
-                entitlement.seats,
-                offer.trial_days,
-                offer.first_charge_at,
-                is_exact=not offer.deferred_until,
-            )
-            options.append(Option(price, said, providers.choices_for(price)))
+    found = (_option(order, price, entitlement.seats) for price in _prices_to_extend(entitlement))
+    options = list(filter(None, found))
 
     def act() -> str:
-        slug, provider = request.POST.get("price"), request.POST.get("provider")
-        for option in options:
-            if option.price.slug == slug and provider in dict(option.providers):
-                wanted = CheckoutRequest(
-                    price=option.price,
-                    provider=str(provider),
-                    email=order.buyer.email,
-                    organization=order.organization,
-                    quantity=entitlement.seats,
-                    customer=order.buyer,
-                )
-                return start_checkout(wanted, "buyer").checkout_url
-        raise ValidationError(_("That is no longer on offer."))
+        chosen = [each for each in options if each.price.slug == request.POST.get("price")]
+        return _open_checkout(request, order, next(iter(chosen), None), entitlement.seats)
 
     return _page(
         request, order, "pages/extend.html", act, lambda: summary(order) | {"options": options}
     )
+
+
+def start_again(request: HttpRequest, order: Order) -> HttpResponse:
+    """Offers what an order that failed or expired was for, to the same customer."""
+    if order.status not in {Order.Status.FAILED, Order.Status.EXPIRED}:
+        return redirect(order.signed_path("order"))
+    is_on_sale = Price.objects.on_sale().filter(pk=order.price_id).exists()
+    option = _option(order, order.price, order.quantity) if is_on_sale else None
+
+    def act() -> str:
+        return _open_checkout(request, order, option, order.quantity)
+
+    return _page(request, order, "pages/start_again.html", act, lambda: {"option": option})
+
+
+def _option(order: Order, price: Price, quantity: int) -> Option | None:
+    try:
+        offer = offers.offer_to(order.customer, order.email, price)
+    except ValidationError:
+        return None
+    is_exact = not offer.deferred_until
+    said = terms.sentences(
+        price, quantity, offer.trial_days, offer.first_charge_at, is_exact=is_exact
+    )
+    return Option(price, said, providers.choices_for(price))
+
+
+def _open_checkout(request: HttpRequest, order: Order, option: Option | None, quantity: int) -> str:
+    provider = request.POST.get("provider", "")
+    if option is None or provider not in dict(option.providers):
+        raise ValidationError(_("That is no longer on offer."))
+    if wait_before_checkout(request):
+        raise ValidationError(too_many_attempts())
+    wanted = CheckoutRequest(
+        price=option.price,
+        provider=provider,
+        email=order.customer.email if order.customer else order.email,
+        name=order.name,
+        organization=order.organization,
+        github_username=order.github_username,
+        locale=order.locale,
+        quantity=quantity,
+        success_url="" if order.is_paid else order.success_url,
+        metadata=order.metadata,
+        customer=order.customer,
+    )
+    return start_checkout(wanted, "buyer").checkout_url
 
 
 def _page(

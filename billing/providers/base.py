@@ -5,9 +5,13 @@ from typing import TYPE_CHECKING, ClassVar
 
 from billing.money import Money
 from billing.providers.snapshots import (
+    Aftermath,
     CheckoutSnapshot,
+    DeclineSnapshot,
     Notification,
     OpenedCheckout,
+    Origin,
+    PaymentHint,
     SaleTag,
     SubscriptionSnapshot,
     UpcomingCharge,
@@ -15,7 +19,7 @@ from billing.providers.snapshots import (
 from billing.runtime.failures import StaffMustAct
 
 if TYPE_CHECKING:
-    from billing.models import Order, Price, Subscription, UsageReport
+    from billing.models import Dispute, Order, Price, RefundRequest, Subscription, UsageReport
 
 
 class InvalidWebhook(Exception):
@@ -24,6 +28,10 @@ class InvalidWebhook(Exception):
 
 class EmailRefused(StaffMustAct):
     """The provider does not take the buyer's address."""
+
+
+class RefundRefused(StaffMustAct):
+    """The provider made no refund, and will make none for this request."""
 
 
 class Provider(ABC):
@@ -74,7 +82,7 @@ class Provider(ABC):
         return self.read_checkout(checkout_id)
 
     def abandon(self, checkout_id: str) -> bool:
-        """Stops whatever a checkout whose payment failed could still charge. True if it had any."""
+        """Stops whatever an unpaid checkout could still charge. True if there was anything."""
         return False
 
     # Subscriptions
@@ -116,6 +124,28 @@ class Provider(ABC):
     def report_usage(self, report: "UsageReport") -> None:
         """Safe to repeat for a day."""
         raise StaffMustAct(f"{self.label} cannot bill by usage.")
+
+    # After a payment
+
+    @abstractmethod
+    def read_aftermath(self, hint: PaymentHint) -> Aftermath:
+        """The payment's refunds, disputes and warnings: at least those that the hint names."""
+
+    @abstractmethod
+    def origin_of(self, payment_id: str) -> Origin:
+        """For a payment that we have not seen."""
+
+    @abstractmethod
+    def refund(self, request: "RefundRequest") -> str:
+        """Moves money, once for each request. Returns the refund's id, or raises RefundRefused."""
+
+    def concede(self, dispute: "Dispute") -> None:
+        """Moves money. Called only if the dispute `can_be_conceded`."""
+        raise NotImplementedError
+
+    def read_decline(self, attempt_id: str) -> DeclineSnapshot | None:
+        """None unless it was a declined attempt to pay by card."""
+        return None
 
     # Webhooks
 

@@ -41,12 +41,83 @@ class Buyer:
 
 
 @dataclass(frozen=True)
+class RefundSnapshot:
+    id: str
+    money: Money
+    # A value of Refund.Status.
+    status: str
+    at: datetime
+    # Our request for it, if it has one.
+    request_id: UUID | None = None
+
+
+@dataclass(frozen=True)
+class DisputeSnapshot:
+    id: str
+    money: Money
+    # A value of Dispute.Status.
+    status: str
+    is_inquiry: bool
+    reason: str
+    at: datetime
+    respond_by: datetime | None
+    can_be_conceded: bool = False
+
+
+@dataclass(frozen=True)
+class WarningSnapshot:
+    id: str
+    kind: str
+
+
+@dataclass(frozen=True)
+class Aftermath:
+    """What became of a payment. Each list is oldest first."""
+
+    refunds: list[RefundSnapshot]
+    disputes: list[DisputeSnapshot]
+    warnings: list[WarningSnapshot] = field(default_factory=list)
+    # For a provider that can say so without being able to list the refunds.
+    is_wholly_refunded: bool = False
+
+
+@dataclass(frozen=True)
+class PaymentHint:
+    """A payment to read, with the ids of what is known to concern it."""
+
+    payment_id: str
+    refund_ids: tuple[str, ...] = ()
+    dispute_ids: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a payment came from, as far as the provider says."""
+
+    checkout_id: str = ""
+    subscription_id: str = ""
+    order_id: UUID | None = None
+
+
+@dataclass(frozen=True)
+class DeclineSnapshot:
+    id: str
+    at: datetime
+    reason: str
+    # None unless it was made at a checkout that a Tillkeeper opened.
+    tag: SaleTag | None
+
+
+@dataclass(frozen=True)
 class PaymentSnapshot:
     id: str
     charge_id: str
     money: Money
     paid_at: datetime
     receipt_url: str
+    # True if the provider shows that it has a refund or a dispute. Sync then reads the aftermath.
+    has_aftermath: bool = False
+    aftermath: Aftermath | None = None
 
 
 class CheckoutState(StrEnum):
@@ -154,7 +225,16 @@ class Notification:
     id: str
     type: str
     object_id: str
-    # Exactly one of these three is set.
+    # What it hints at, unless it is ignored.
+    payment: PaymentHint | None = None
+    decline_id: str = ""
     checkout_id: str = ""
     subscription_id: str = ""
     ignored_because: str = ""
+
+
+def uuid_or_none(text: str) -> UUID | None:
+    try:
+        return UUID(text)
+    except ValueError:
+        return None

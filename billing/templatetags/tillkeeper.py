@@ -4,8 +4,10 @@ from email.utils import parseaddr
 
 from django import template
 from django.conf import settings
+from django.db.models import Model
 
 from billing import locales, terms
+from billing.admin_display import page_of
 from billing.models import Order
 from billing.money import Money
 
@@ -42,5 +44,11 @@ def _readable_on(color: str) -> str:
 
 @register.filter
 def link(order: Order, route: str) -> str:
-    """The address of one of an order's pages: "order", "cancel", "change-plan" or "extend"."""
+    """The address of one of an order's pages: "order", "cancel", "change-plan", "extend" or
+    "start-again"."""
     return settings.PUBLIC_URL + order.signed_path(route)
+
+
+@register.filter
+def admin_link(record: Model) -> str:
+    return settings.PUBLIC_URL + page_of(record)

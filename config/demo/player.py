@@ -21,6 +21,7 @@ from config.stack.terminal import plain_console
 
 # Leases and sweeps run on real time, which moving the sandbox's clock cannot skip.
 HURRIED = {"STEP_LEASE_SECONDS": "3", "SWEEP_SECONDS": "1"}
+UNATTENDED = {"DISPUTE_POLICY": "auto", "FRAUD_POLICY": "auto"}
 
 
 def play(names: list[str], *, as_json: bool) -> bool:
@@ -29,7 +30,7 @@ def play(names: list[str], *, as_json: bool) -> bool:
         raise StackError(f"No story is called {unknown[0]}. There are: {', '.join(STORIES)}.")
     console = plain_console(quiet=as_json)
     console.print("Starting a throwaway sandbox...", style="dim")
-    given = environment.without_settings(os.environ) | HURRIED
+    given = environment.without_settings(os.environ) | HURRIED | UNATTENDED
     with (
         tempfile.TemporaryDirectory(prefix="tillkeeper-demo-") as directory,
         system.running(given, DataDir(Path(directory)), port=0) as stack,

@@ -1,3 +1,3 @@
-from fulfilment.admin import alerts, deliveries, runs
+from fulfilment.admin import aftermath, alerts, deliveries, runs
 
-__all__ = ["alerts", "deliveries", "runs"]
+__all__ = ["aftermath", "alerts", "deliveries", "runs"]

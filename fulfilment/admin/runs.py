@@ -4,12 +4,13 @@ from django.db.models import CharField, Q, QuerySet, Value
 from django.db.models.functions import Cast, Concat
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import URLPattern, path
+from django.urls import URLPattern, path, re_path
 from unfold.decorators import action
 
 from billing.admin.base import RecordAdmin, WithStatus, actor_of
 from billing.admin_display import link_to, page_of
 from billing.models import AuditEntry, Order
+from fulfilment import reviews
 from fulfilment.engine import runs
 from fulfilment.models import Run
 
@@ -39,7 +40,30 @@ class RunAdmin(WithStatus, RecordAdmin):
     def get_urls(self) -> list[URLPattern]:
         view = self.admin_site.admin_view(self.retry)
         retry = path("<int:object_id>/retry/<str:step_name>/", view, name="fulfilment_run_retry")
-        return [retry, *super().get_urls()]
+        view = self.admin_site.admin_view(self.review)
+        review = re_path(
+            r"^(?P<object_id>\d+)/(?P<verdict>approve|decline)/$",
+            view,
+            name="fulfilment_run_review",
+        )
+        return [retry, review, *super().get_urls()]
+
+    def has_review_permission(self, request: HttpRequest, object_id: object = None) -> bool:
+        return request.user.has_perm("fulfilment.review_run")
+
+    @action(permissions=["review"])
+    def review(self, request: HttpRequest, object_id: str, verdict: str) -> HttpResponse:
+        run = self.object_to_act_on(request, object_id)
+        if request.method != "POST" and (step := reviews.waiting_step(run)):
+            return self.ask_to_confirm(request, run, verdict.title(), step.reason)
+        with transaction.atomic():
+            actor = actor_of(request)
+            if request.method == "POST" and reviews.answer(run, verdict == "approve", actor):
+                AuditEntry.record(f"review.{verdict}d", actor, str(run), _order_of(run))
+                messages.success(request, f"It is {verdict}d.")
+            else:
+                messages.warning(request, "This run is not waiting for a decision.")
+        return redirect(page_of(run))
 
     @action(permissions=["retry"])
     def retry(self, request: HttpRequest, object_id: str, step_name: str) -> HttpResponse:

@@ -1,4 +1,5 @@
 import re
+from collections.abc import Iterator
 
 from babel.numbers import format_decimal
 from django.core.exceptions import ValidationError
@@ -33,19 +34,33 @@ class Credits(BenefitType):
     def grant(self, grant: Grant) -> None:
         """Once for a purchase that is for ever, and otherwise once for each period."""
         entitlement = grant.entitlement
-        earned = {"": entitlement.seats}
+        earned = {"": entitlement.seats * entitlement.is_active}
         if not entitlement.price.is_lifetime:
-            periods = entitlement.periods.filter(
-                kind__in=[Period.Kind.TRIAL, Period.Kind.PAID, Period.Kind.PREPAID],
-                price__product=entitlement.price.product_id,
-            )
-            earned = {f"{period.order_id}:{period.key}": period.quantity for period in periods}
-        entries = [
-            CreditEntry(
-                customer_id=grant.customer_id,
-                key=f"{entitlement.pk}:{grant.value}:{period}",
-                amount=int(grant.value) * seats,
-            )
-            for period, seats in earned.items()
-        ]
-        CreditEntry.objects.bulk_create(entries, ignore_conflicts=True)
+            earned = dict(_earned_by_periods(grant))
+        prefix = f"{entitlement.pk}:{grant.value}:"
+        entries = list(
+            CreditEntry.objects.filter(customer=grant.customer_id, key__startswith=prefix)
+        )
+        for source, seats in earned.items():
+            booked = [e.amount for e in entries if e.key.rpartition("#")[0] == prefix + source]
+            if difference := int(grant.value) * seats - sum(booked):
+                key = f"{prefix}{source}#{len(booked)}"
+                CreditEntry.objects.create(
+                    customer_id=grant.customer_id, key=key, amount=difference
+                )
+
+    def revoke(self, grant: Grant) -> None:
+        """They go back with the money, even if spent. Time merely running out takes none."""
+        self.grant(grant)
+
+
+def _earned_by_periods(grant: Grant) -> Iterator[tuple[str, int]]:
+    """The seats that each period earns. One that is left out keeps what it has."""
+    entitlement = grant.entitlement
+    kinds = [Period.Kind.TRIAL, Period.Kind.PAID, Period.Kind.PREPAID]
+    for period in entitlement.periods.filter(kind__in=kinds).select_related("payment", "price"):
+        source = f"{period.order_id}:{period.key}"
+        if entitlement.customer.banned_at or not period.is_paid_for:
+            yield source, 0
+        elif grant.is_owed and period.price.product_id == entitlement.price.product_id:
+            yield source, period.quantity

@@ -133,6 +133,8 @@ class Board:
             signals.step_gave_up.send(Step, step=step)
         elif "status" in changed and stored["status"] == Status.FAILED:
             signals.step_no_longer_failed.send(Step, step=step)
+        if "status" in changed and step.status == Status.CANCELLED:
+            signals.step_cancelled.send(Step, step=step)
 
 
 def _values(step: Step) -> dict[str, object]:

@@ -108,6 +108,7 @@ def _claim(board: Board, name: str) -> Step | None:
 def _call(step: Step) -> Outcome:
     run = step.run
     context = StepContext(
+        run_id=run.pk,
         subject=run.subject,
         input=step.input or {},
         key=f"{run.workflow}:{run.subject}:{step.name}",

@@ -27,7 +27,11 @@ class Run(models.Model):
     finished_at = models.DateTimeField(null=True)
 
     class Meta:
-        permissions = [("retry_run", "Can retry a run's steps"), ("cancel_run", "Can cancel a run")]
+        permissions = [
+            ("retry_run", "Can retry a run's steps"),
+            ("cancel_run", "Can cancel a run"),
+            ("review_run", "Can approve or decline what a run waits to do"),
+        ]
         constraints = [models.UniqueConstraint(fields=["workflow", "subject"], name="run_once")]
         indexes = [
             models.Index(

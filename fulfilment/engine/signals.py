@@ -7,3 +7,6 @@ step_gave_up = Signal()
 
 step_no_longer_failed = Signal()
 """A step that had given up was retried, cancelled or dropped."""
+
+step_cancelled = Signal()
+"""It will not run, unless staff retry it."""

@@ -18,6 +18,7 @@ registry: dict[str, "Workflow"] = {}
 class StepContext:
     """What a step's function is called with."""
 
+    run_id: int
     subject: str
     input: dict[str, Any]
     """The run's input, and the output of each needed step under that step's name."""

@@ -8,6 +8,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from django.conf import settings
+from django.contrib.auth.models import User
 from django.core.mail import EmailMultiAlternatives
 
 from billing.cleaning import ascii_email_address
@@ -47,12 +48,22 @@ def send_to_subscriber(
     )
 
 
+def send_to_staff(template: str, *, key: str, **context: Any) -> dict[str, Any]:
+    """For what somebody must hear of, even if ADMIN_EMAIL was never set."""
+    superusers = User.objects.filter(is_superuser=True, is_active=True).exclude(email="")
+    to = [settings.ADMIN_EMAIL] if settings.ADMIN_EMAIL else [user.email for user in superusers]
+    if not to:
+        raise Skip("ADMIN_EMAIL is not set, and no superuser has an email address.")
+    return send(template, to, key=key, **context)
+
+
 def send(
     template: str,
     to: list[str],
     *,
     key: str,
     cc: Sequence[str] = (),
+    headers: dict[str, str] | None = None,
     order: Order | None = None,
     locale: str = "",
     **context: Any,
@@ -70,6 +81,7 @@ def send(
                 "template": template,
                 "to": to,
                 "cc": list(cc),
+                "headers": headers or {},
                 "order": order,
                 **asdict(content),
             },
@@ -97,7 +109,7 @@ def _deliver(email: Email) -> str:
         to=email.to,
         cc=email.cc,
         reply_to=[settings.SUPPORT_EMAIL] if settings.SUPPORT_EMAIL else [],
-        headers={"Message-ID": message_id, "Auto-Submitted": "auto-generated"},
+        headers={"Message-ID": message_id, "Auto-Submitted": "auto-generated", **email.headers},
     )
     message.attach_alternative(email.html, "text/html")
     fits_in_a_header = email.key.isascii() and email.key.isprintable() and len(email.key) <= 256

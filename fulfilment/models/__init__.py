@@ -2,6 +2,16 @@ from fulfilment.engine.models import Run, Step
 from fulfilment.models.alerts import Alert
 from fulfilment.models.emails import Email
 from fulfilment.models.github import RepositoryAccess
+from fulfilment.models.marketing import MailPreference, Recovery
 from fulfilment.models.notices import Notice
 
-__all__ = ["Alert", "Email", "Notice", "RepositoryAccess", "Run", "Step"]
+__all__ = [
+    "Alert",
+    "Email",
+    "MailPreference",
+    "Notice",
+    "Recovery",
+    "RepositoryAccess",
+    "Run",
+    "Step",
+]

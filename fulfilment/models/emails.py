@@ -11,6 +11,7 @@ class Email(models.Model):
     template = models.CharField(max_length=60)
     to = models.JSONField()
     cc = models.JSONField(default=list)
+    headers = models.JSONField(default=dict)
     subject = models.TextField()
     text = models.TextField()
     html = models.TextField()

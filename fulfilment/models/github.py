@@ -26,6 +26,7 @@ class RepositoryAccess(models.Model):
     grants = models.ManyToManyField(Grant, related_name="repository_accesses")
     invitation_id = models.PositiveBigIntegerField(null=True)
     invited_at = models.DateTimeField(null=True)
+    accepted_at = models.DateTimeField("seen accepted at", null=True)
     next_check_at = models.DateTimeField(null=True, db_index=True)
     created_at = models.DateTimeField(default=clock.now)
 

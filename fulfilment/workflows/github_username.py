@@ -20,4 +20,6 @@ def email_request(step: StepContext) -> object:
     order = Order.objects.get(id=step.input["order_id"])
     if order.github_username != step.input["tried"]:
         raise Skip("The buyer has given another username since.")
+    if not order.grants.owed().exists():
+        raise Skip("Access has ended since.")
     return send_to_buyer("github_username_needed", order, key=step.key)

@@ -7,13 +7,14 @@ from django.conf import settings
 from django.dispatch import receiver
 
 from billing import grants, signals
-from billing.models import Grant, Order
+from billing.models import Entitlement, Grant, Order
 from billing.runtime import clock
 from fulfilment import analytics, delivery
 from fulfilment.engine import runs
 from fulfilment.engine.outcomes import Skip
 from fulfilment.engine.workflow import StepContext, Workflow
 from fulfilment.mail.sending import send, send_to_buyer
+from fulfilment.workflows import follow_ups
 
 purchase = Workflow("purchase")
 
@@ -48,6 +49,8 @@ def track_purchase(step: StepContext) -> object:
 @purchase.step(needs=[load_purchase], queue="mail")
 def email_confirmation(step: StepContext) -> object:
     order = _order(step)
+    if order.entitlement and order.entitlement.status == Entitlement.Status.REVOKED:
+        raise Skip("The payment went back, or the customer is banned.")
     subscription = getattr(order, "subscription", None)
     return send_to_buyer("purchase_confirmation", order, key=step.key, subscription=subscription)
 
@@ -95,6 +98,16 @@ def mark_granted(step: StepContext) -> dict[str, str]:
 @purchase.step(needs=[mark_granted, invite_to_github], queue="mail")
 def email_access(step: StepContext) -> object:
     return delivery.email_repository_access(_invited_to(step), step.key)
+
+
+@purchase.step(needs=[load_purchase])
+def schedule_follow_ups(step: StepContext) -> dict[str, int]:
+    order = _order(step)
+    if order.status == Order.Status.REFUNDED:
+        raise Skip("The order is refunded.")
+    if order.entitlement_id != order.pk:
+        raise Skip("It adds to an earlier purchase, which had them.")
+    return {"run": follow_ups.schedule(order).pk}
 
 
 def _order(step: StepContext) -> Order:

@@ -8,6 +8,7 @@ from billing import signals
 from billing.models import Payment, Period
 from fulfilment import analytics
 from fulfilment.engine import runs
+from fulfilment.engine.outcomes import Skip
 from fulfilment.engine.workflow import StepContext, Workflow
 from fulfilment.mail.sending import send_to_subscriber
 
@@ -23,6 +24,8 @@ def start_renewal(period: Period, **_: Any) -> None:
 @renewal.step(queue="mail")
 def email_receipt(step: StepContext) -> object:
     payment = Payment.objects.get(pk=step.input["payment"])
+    if payment.standing == Payment.Standing.REVERSED:
+        raise Skip("The payment has gone back since.")
     return send_to_subscriber(
         "renewal_receipt",
         payment.order.subscription,

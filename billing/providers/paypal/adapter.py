@@ -6,10 +6,11 @@ from django.core.exceptions import ValidationError
 
 from billing.cleaning import identifier
 from billing.intervals import Interval
-from billing.models import Order, Price, Subscription
+from billing.models import Dispute, Order, Price, RefundRequest, Subscription
 from billing.money import Money
 from billing.providers.base import Provider
 from billing.providers.paypal import (
+    aftermath,
     amounts,
     changes,
     client,
@@ -19,9 +20,12 @@ from billing.providers.paypal import (
     webhooks,
 )
 from billing.providers.snapshots import (
+    Aftermath,
     CheckoutSnapshot,
     Notification,
     OpenedCheckout,
+    Origin,
+    PaymentHint,
     SaleTag,
     SubscriptionSnapshot,
     UpcomingCharge,
@@ -90,6 +94,18 @@ class PayPal(Provider):
 
     def change_plan(self, subscription: Subscription, price: Price, at: datetime) -> str:
         return changes.change_plan(subscription, price)
+
+    def read_aftermath(self, hint: PaymentHint) -> Aftermath:
+        return aftermath.read(hint)
+
+    def origin_of(self, payment_id: str) -> Origin:
+        return aftermath.origin_of(payment_id)
+
+    def refund(self, request: RefundRequest) -> str:
+        return aftermath.refund(request)
+
+    def concede(self, dispute: Dispute) -> None:
+        aftermath.concede(dispute)
 
     def verify_webhook(self, body: bytes, headers: Mapping[str, str]) -> None:
         webhooks.verify(body, headers)

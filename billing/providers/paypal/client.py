@@ -1,10 +1,12 @@
 """Calls to PayPal's API, and the formats that all of them share."""
 
+import json
 import time
 from datetime import UTC, datetime
 from urllib.parse import quote, urlencode
 
 from django.conf import settings
+from urllib3 import encode_multipart_formdata
 
 from billing.providers.paypal.transport import Json, Missing, Transport
 from billing.runtime.failures import TryLater
@@ -49,6 +51,14 @@ def post(path: str, body: Json, *, key: str = "") -> Json:
                 raise
             time.sleep(pause)
     return _transport().send("POST", path, body, headers)
+
+
+def post_multipart(path: str, document: Json) -> Json:
+    """As the disputes API takes its input. Never retried here: it has no idempotency key."""
+    body, content_type = encode_multipart_formdata(
+        {"input": (None, json.dumps(document), "application/json")}
+    )
+    return _transport().send("POST", path, body, {"Content-Type": content_type})
 
 
 def link(reply: Json, *relations: str) -> str:

@@ -105,4 +105,5 @@ def _payment(capture: Json) -> PaymentSnapshot:
         money=from_paypal(capture["amount"]),
         paid_at=client.moment(capture["create_time"]),
         receipt_url="",
+        has_aftermath=capture["status"] != "COMPLETED",
     )

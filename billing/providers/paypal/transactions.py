@@ -56,5 +56,6 @@ def _attempt(transaction: Json) -> Attempt:
         money=from_paypal(transaction["amount_with_breakdown"]["gross_amount"]),
         paid_at=client.moment(transaction["time"]),
         receipt_url="",
+        has_aftermath=transaction.get("status") in {"PARTIALLY_REFUNDED", "REFUNDED"},
     )
     return Attempt(transaction.get("status", ""), payment)

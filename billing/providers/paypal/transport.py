@@ -40,9 +40,11 @@ class Transport(paypalrestsdk.Api):
         super().__init__(endpoint=url, client_id=client_id, client_secret=client_secret)
         self._signing_in = threading.Lock()
 
-    def send(self, method: str, path: str, body: Json | None, headers: dict[str, str]) -> Json:
+    def send(
+        self, method: str, path: str, body: Json | bytes | None, headers: dict[str, str]
+    ) -> Json:
         def send_with(signed: dict[str, str]) -> Json:
-            data = None if body is None else json.dumps(body)
+            data = json.dumps(body) if isinstance(body, dict) else body
             return self.http_call(self.endpoint + path, method, data=data, headers=signed | headers)
 
         signed = self._signed_headers()

@@ -17,9 +17,10 @@ from django.conf import settings
 
 from billing.providers.base import InvalidWebhook
 from billing.providers.paypal import certificates
-from billing.providers.snapshots import Notification
+from billing.providers.snapshots import Notification, PaymentHint
 
 TOKEN = re.compile(r"\w[\w.-]{0,254}", re.ASCII)
+PAYMENT_LINK = re.compile(r"/(?:captures|sale)/([\w-]{1,255})$", re.ASCII)
 ORDER_LINK = re.compile(r"/v2/checkout/orders/([\w-]{1,255})$", re.ASCII)
 
 CAPTURE_EVENTS = (
@@ -27,6 +28,14 @@ CAPTURE_EVENTS = (
     "PAYMENT.CAPTURE.PENDING",
     "PAYMENT.CAPTURE.DENIED",
     "PAYMENT.CAPTURE.DECLINED",
+)
+REFUND_EVENTS = (
+    "PAYMENT.CAPTURE.REFUNDED",
+    "PAYMENT.CAPTURE.REVERSED",
+    "PAYMENT.SALE.REFUNDED",
+    "PAYMENT.SALE.REVERSED",
+    "PAYMENT.REFUND.PENDING",
+    "PAYMENT.REFUND.FAILED",
 )
 
 
@@ -66,7 +75,8 @@ def parse(payload: str) -> Notification:
     resource = event.get("resource")
     object_id = _id_at(resource, "id")
     checkout_id = subscription_id = ""
-    reason = "It names no order or subscription."
+    payment = None
+    reason = "It names no order, subscription or payment."
     if kind.startswith("CHECKOUT.ORDER."):
         checkout_id = object_id
     elif kind in CAPTURE_EVENTS:
@@ -75,6 +85,14 @@ def parse(payload: str) -> Notification:
         subscription_id = object_id
     elif kind == "PAYMENT.SALE.COMPLETED":
         subscription_id = _id_at(resource, "billing_agreement_id")
+    elif kind in REFUND_EVENTS:
+        payment = _refunded_payment(kind, resource)
+    elif kind.startswith("CUSTOMER.DISPUTE."):
+        object_id = _id_at(resource, "dispute_id")
+        payment_id = _id_at(resource, "disputed_transactions", 0, "seller_transaction_id")
+        payment = (
+            PaymentHint(payment_id, dispute_ids=(object_id,)) if payment_id and object_id else None
+        )
     else:
         reason = "Events like this need no action."
     return Notification(
@@ -83,27 +101,40 @@ def parse(payload: str) -> Notification:
         object_id=object_id,
         checkout_id=checkout_id,
         subscription_id=subscription_id,
-        ignored_because="" if checkout_id or subscription_id else reason,
+        payment=payment,
+        ignored_because="" if checkout_id or subscription_id or payment else reason,
     )
 
 
+def _refunded_payment(kind: str, refund: Any) -> PaymentHint | None:
+    refund_id = _id_at(refund, "id")
+    payment_id = _id_at(refund, "sale_id") or _linked_up(refund, PAYMENT_LINK)
+    if not payment_id and kind == "PAYMENT.SALE.REVERSED":
+        # This one can carry the sale itself.
+        return PaymentHint(refund_id) if refund_id else None
+    return PaymentHint(payment_id, (refund_id,)) if payment_id and refund_id else None
+
+
 def _order_of(capture: Any) -> str:
-    if order_id := _id_at(capture, "supplementary_data", "related_ids", "order_id"):
-        return order_id
-    links = _at(capture, "links")
+    order_id = _id_at(capture, "supplementary_data", "related_ids", "order_id")
+    return order_id or _linked_up(capture, ORDER_LINK)
+
+
+def _linked_up(resource: Any, pattern: re.Pattern[str]) -> str:
+    links = _at(resource, "links")
     for link in links if isinstance(links, list) else []:
-        if _at(link, "rel") == "up" and (found := ORDER_LINK.search(str(_at(link, "href")))):
+        if _at(link, "rel") == "up" and (found := pattern.search(str(_at(link, "href")))):
             return found[1]
     return ""
 
 
-def _id_at(value: Any, *path: str) -> str:
+def _id_at(value: Any, *path: str | int) -> str:
     found = _at(value, *path)
     return found if isinstance(found, str) and TOKEN.fullmatch(found) else ""
 
 
-def _at(value: Any, *path: str) -> Any:
+def _at(value: Any, *path: str | int) -> Any:
     try:
         return reduce(getitem, path, value)
-    except (KeyError, TypeError):
+    except (LookupError, TypeError):
         return None

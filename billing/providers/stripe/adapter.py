@@ -5,18 +5,23 @@ from datetime import datetime
 from django.core.exceptions import ValidationError
 
 from billing.cleaning import identifier
-from billing.models import Order, Price, Subscription, UsageReport
+from billing.models import Order, Price, RefundRequest, Subscription, UsageReport
 from billing.money import Money
 from billing.providers.base import Provider
 from billing.providers.snapshots import (
+    Aftermath,
     CheckoutSnapshot,
+    DeclineSnapshot,
     Notification,
     OpenedCheckout,
+    Origin,
+    PaymentHint,
     SaleTag,
     SubscriptionSnapshot,
     UpcomingCharge,
 )
 from billing.providers.stripe import (
+    aftermath,
     amounts,
     changes,
     client,
@@ -90,6 +95,18 @@ class Stripe(Provider):
 
     def report_usage(self, report: UsageReport) -> None:
         meters.report_usage(report)
+
+    def read_aftermath(self, hint: PaymentHint) -> Aftermath:
+        return aftermath.read(hint.payment_id)
+
+    def origin_of(self, payment_id: str) -> Origin:
+        return aftermath.origin_of(payment_id)
+
+    def refund(self, request: RefundRequest) -> str:
+        return aftermath.refund(request)
+
+    def read_decline(self, attempt_id: str) -> DeclineSnapshot | None:
+        return aftermath.read_decline(attempt_id)
 
     def verify_webhook(self, body: bytes, headers: Mapping[str, str]) -> None:
         webhooks.verify(body, headers)

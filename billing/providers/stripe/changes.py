@@ -50,9 +50,11 @@ def abandon(checkout_id: str) -> bool:
             client.v1.checkout.sessions.retrieve(checkout_id, {"expand": ["subscription"]})
         )
         theirs = session["subscription"]
-        if theirs and theirs["status"] not in ENDED:
+        if session["status"] == "open":
+            client.v1.checkout.sessions.expire(checkout_id)
+        elif theirs and theirs["status"] not in ENDED:
             client.v1.subscriptions.cancel(theirs["id"])
-    return theirs is not None
+    return session["status"] == "open" or theirs is not None
 
 
 def resume(subscription: Subscription) -> None:

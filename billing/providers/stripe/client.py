@@ -33,6 +33,10 @@ class Missing(StaffMustAct):
         self.param = param
 
 
+class Refused(StaffMustAct):
+    """Stripe understood the request and did not carry it out."""
+
+
 class NothingUpcoming(StaffMustAct):
     """The subscription will make no further invoice."""
 
@@ -100,6 +104,8 @@ def _translate(error: stripe.StripeError) -> Exception:
         return NothingUpcoming(f"Stripe answered {status}: {detail}")
     if status >= 500 and headers.get("Idempotent-Replayed") == "true":
         return ReplayedError(f"Stripe answered {status} again.")
+    if status in {400, 402} and not isinstance(error, stripe.IdempotencyError) and error.json_body:
+        return Refused(f"Stripe answered {status}: {detail}")
     # A 200 that is an error is a reply that was cut short.
     return http_failure("Stripe", 502 if status < 400 else status, headers, detail)
 

@@ -80,4 +80,5 @@ def _payment(intent: Json) -> PaymentSnapshot:
         money=from_stripe(intent["amount"], intent["currency"]),
         paid_at=moment((charge or intent)["created"]),
         receipt_url=charge.get("receipt_url") or "",
+        has_aftermath=bool(charge.get("amount_refunded") or charge.get("disputed")),
     )

@@ -11,6 +11,7 @@ ORDER = f"{PREFIX}order"
 PRICE = f"{PREFIX}price"
 QUANTITY = f"{PREFIX}quantity"
 ENTITLEMENT = f"{PREFIX}entitlement"
+REFUND = f"{PREFIX}refund"
 CUSTOMER = f"{PREFIX}customer"
 OPTIONAL_FIELDS = ("external_id", "organization", "github_username", "locale")
 

@@ -13,7 +13,7 @@ import stripe
 from django.conf import settings
 
 from billing.providers.base import InvalidWebhook
-from billing.providers.snapshots import Notification
+from billing.providers.snapshots import Notification, PaymentHint
 
 TOLERANCE_SECONDS = 300
 TOKEN = re.compile(r"[!-~]{1,255}")
@@ -39,6 +39,17 @@ INVOICE_EVENTS = (
     "invoice.voided",
     "invoice.marked_uncollectible",
 )
+PAYMENT_EVENTS = (
+    "charge.refunded",
+    "refund.created",
+    "refund.updated",
+    "refund.failed",
+    "charge.dispute.created",
+    "charge.dispute.updated",
+    "charge.dispute.closed",
+    "radar.early_fraud_warning.created",
+)
+DECLINE_EVENT = "charge.failed"
 
 
 def verify(body: bytes, headers: Mapping[str, str]) -> None:
@@ -75,19 +86,26 @@ def parse(payload: str) -> Notification:
         subscription_id = _id_at(event, "parent", "subscription_details", "subscription")
         subscription_id = subscription_id or _id_at(event, "subscription")
 
+    payment_id = ""
+    if event["type"] in PAYMENT_EVENTS:
+        payment_id = _id_at(event, "payment_intent") or _id_at(event, "charge") or object_id
+    decline_id = object_id if event["type"] == DECLINE_EVENT else ""
+
     reason = ""
     if bool(event.get("livemode")) != (settings.MODE == "live"):
         reason = "It belongs to the other mode (test or live)."
     elif event.get("account"):
         reason = "It belongs to a connected account."
-    elif not (checkout_id or subscription_id):
+    elif not (checkout_id or subscription_id or payment_id or decline_id):
         reason = "Events like this need no action."
     return Notification(
         id=event["id"],
         type=event["type"],
         object_id=object_id,
-        checkout_id="" if reason else checkout_id,
-        subscription_id="" if reason else subscription_id,
+        checkout_id=checkout_id,
+        subscription_id=subscription_id,
+        payment=PaymentHint(payment_id) if payment_id else None,
+        decline_id=decline_id,
         ignored_because=reason,
     )
 

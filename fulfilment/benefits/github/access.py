@@ -76,6 +76,7 @@ def _remove(access: RepositoryAccess) -> None:
     # By id: their old login may belong to someone else by now.
     account = api.account_with_id(access.user_id)
     if account and api.is_collaborator(access.repository, account.login):
+        access.accepted_at = access.accepted_at or clock.now()
         api.remove_collaborator(access.repository, account.login)
 
 

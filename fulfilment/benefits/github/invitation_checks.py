@@ -51,5 +51,6 @@ def _check(repository: str) -> None:
         is_in = account is not None and api.is_collaborator(repository, account.login)
         access.login = account.login if account else access.login
         access.status = Status.ACCEPTED if is_in else Status.LAPSED
+        access.accepted_at = clock.now() if is_in else access.accepted_at
         access.next_check_at = None
         access.save()

@@ -1,0 +1,113 @@
+from typing import Any
+from uuid import uuid4
+
+from django import forms
+from django.contrib import admin, messages
+from django.core.exceptions import ValidationError
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from unfold.decorators import action
+
+from billing import refunds
+from billing.admin.base import RecordAdmin, RecordInline, WithStatus, actor_of
+from billing.admin.price_form import typed_money
+from billing.admin_display import link, link_to, page_of
+from billing.models import Dispute, Order, Payment, Refund, RefundRequest
+from billing.money import Money
+
+
+class RefundForm(forms.Form):
+    amount = forms.CharField(max_length=30)
+    cancel_subscription = forms.BooleanField(required=False, label="Cancel the subscription too")
+    # Made when the page is shown, so that a second click on it is known for a repeat.
+    key = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4)
+
+    def __init__(self, payment: Payment, data: Any) -> None:
+        super().__init__(data, initial={"amount": refunds.refundable(payment).decimal})
+        self.payment = payment
+        self.fields["amount"].label = f"Amount in {payment.currency}"
+        subscription = getattr(payment.order, "subscription", None)
+        if subscription is None or subscription.is_cancelled:
+            del self.fields["cancel_subscription"]
+
+    def submit(self, actor: str) -> bool:
+        if not self.is_valid():
+            return False
+        data = self.cleaned_data
+        try:
+            refunds.request(
+                self.payment,
+                actor,
+                amount=typed_money(data["amount"], self.payment.currency).amount,
+                key=data["key"].hex,
+                cancel_subscription=data.get("cancel_subscription", False),
+                is_for_fraud=self.payment.fraud_warnings.exists(),
+            )
+        except ValidationError as error:
+            self.add_error(None, error)
+        return not self.errors
+
+
+class RefundInline(WithStatus, RecordInline):
+    model = Refund
+    fields = ["provider_id", "money", "state", "created_at"]
+
+
+class RequestInline(WithStatus, RecordInline):
+    model = RefundRequest
+    fields = ["money", "state", "actor", "created_at"]
+
+
+class DisputeInline(WithStatus, RecordInline):
+    model = Dispute
+    fields = ["dispute", "money", "state", "respond_by"]
+
+    def dispute(self, dispute: Dispute) -> str:
+        return link_to(dispute)
+
+
+@admin.register(Payment)
+class PaymentAdmin(RecordAdmin):
+    list_display = ["provider_id", "customer", "money", "refunded", "standing", "paid_at"]
+    list_select_related = ["customer"]
+    list_filter = ["provider", "standing", "first_seen_by"]
+    ordering = ["-paid_at"]
+    fields = [*list_display, "order", "first_seen_by", "provider", "charge_id", "receipt"]
+    inlines = [RefundInline, RequestInline, DisputeInline]
+    actions_detail = ["refund"]
+
+    def refunded(self, payment: Payment) -> str:
+        amount = payment.refunded_amount
+        return str(Money(amount, payment.currency)) if amount else "-"
+
+    def receipt(self, payment: Payment) -> str:
+        return link(payment.receipt_url, "At the provider")
+
+    def has_refund_permission(self, request: HttpRequest, object_id: object = None) -> bool:
+        return request.user.has_perm("billing.refund_payment")
+
+    @action(description="Refund", permissions=["refund"])
+    def refund(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        payment = self.object_to_act_on(request, object_id)
+        form = RefundForm(payment, request.POST or None)
+        if form.submit(actor_of(request)):
+            messages.success(request, "The refund is on its way to the provider.")
+            return redirect(page_of(payment))
+        explanation = (
+            f"{payment.customer} paid {payment.money}, of which {refunds.refundable(payment)} is "
+            "left. Refunding all of it takes away what it paid for. This cannot be undone."
+        )
+        return self.ask_to_confirm(request, payment, "Refund this payment", explanation, form)
+
+
+@admin.register(Refund)
+class RefundAdmin(WithStatus, RecordAdmin):
+    list_display = ["provider_id", "order", "money", "state", "created_at"]
+    list_select_related = ["payment__order"]
+    list_filter = ["status"]
+    ordering = ["-created_at"]
+    fields = ["provider_id", "payment", "money", "state", "created_at"]
+
+    def matches(self, term: str, orders: QuerySet[Order]) -> Q:
+        return Q(payment__order__in=orders)

@@ -1,0 +1,133 @@
+"""What a customer should have, derived from their orders, periods, subscriptions, refunds,
+disputes and the time. It reads, and writes nothing."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from django.conf import settings
+
+from billing.models import Entitlement, Order, Payment, Period, Price, Subscription
+from billing.runtime import clock
+from billing.subscriptions import CHECK_AFTER_RENEWAL, DEFERRAL_SLACK
+
+Status = Entitlement.Status
+
+# What becomes of the access that a payment bought.
+STATUS_BY_PAYMENT = {
+    Payment.Standing.KEPT.value: Status.ACTIVE,
+    Payment.Standing.DISPUTED.value: Status.SUSPENDED,
+    Payment.Standing.REVERSED.value: Status.REVOKED,
+}
+
+
+@dataclass(frozen=True)
+class Standing:
+    status: str
+    # The order in force, and its plan, which a subscription may have changed since.
+    order: Order
+    price: Price
+    seats: int
+    paid_until: datetime | None = None
+    access_until: datetime | None = None
+    next_change_at: datetime | None = None
+    # True if access is off because time ran out, and not because money went back.
+    has_lapsed: bool = False
+
+
+def standing(entitlement: Entitlement) -> Standing:
+    periods = list(
+        entitlement.periods.exclude(kind=Period.Kind.DEFERRED).select_related(
+            "order__price", "price", "subscription__price", "payment"
+        )
+    )
+    found = _by_time(entitlement, periods) if periods else _for_ever(entitlement)
+    if entitlement.customer.banned_at:
+        return replace(found, status=Status.REVOKED, has_lapsed=False)
+    return found
+
+
+def _for_ever(entitlement: Entitlement) -> Standing:
+    order = entitlement.orders.exclude(paid_at=None).select_related("price").earliest("paid_at")
+    payment = order.payments.first()
+    status = STATUS_BY_PAYMENT[payment.standing] if payment else Status.ACTIVE
+    if not order.price.is_lifetime:
+        status = Status.EXPIRED
+    return Standing(status, order, order.price, order.quantity)
+
+
+def _by_time(entitlement: Entitlement, periods: list[Period]) -> Standing:
+    now = clock.now()
+    _close_gaps(periods)
+    good = [period for period in periods if period.is_paid_for]
+    last_end = max(map(_end, periods))
+    paid_until = max(map(_end, good), default=min(period.starts_at for period in periods))
+    access_until = paid_until
+    subscriptions = list(entitlement.subscriptions.all())
+    # Grace is for a renewal that is late, not for one that was taken back.
+    if (
+        good
+        and paid_until == last_end
+        and any(_will_try_to_renew(s, last_end) for s in subscriptions)
+    ):
+        access_until = _end_of_grace(entitlement, paid_until)
+
+    begun = [period for period in periods if period.starts_at <= now] or periods[:1]
+    running = [period for period in begun if now < _end(period)]
+    current = ([period for period in running if period.is_paid_for] or running or begun)[-1]
+    has_lapsed = False
+    if current.payment and not current.is_paid_for and (running or now >= access_until):
+        status = STATUS_BY_PAYMENT[current.payment.standing]
+    elif now < access_until:
+        status = Status.ACTIVE
+    else:
+        has_lapsed = True
+        may_recover = any(not each.is_cancelled for each in subscriptions)
+        status = Status.SUSPENDED if may_recover else Status.EXPIRED
+
+    plan = current.subscription or current
+    changes = [access_until, *(period.starts_at for period in periods)]
+    next_change_at = min((moment for moment in changes if moment > now), default=None)
+    return Standing(
+        status,
+        current.order,
+        plan.price,
+        plan.quantity,
+        paid_until,
+        access_until,
+        next_change_at,
+        has_lapsed,
+    )
+
+
+def _close_gaps(periods: list[Period]) -> None:
+    """Prepaid time that was queued behind refunded time moves up, in memory only: a refund that
+    fails then undoes the move."""
+    covered_until, has_gap = None, False
+    for period in periods:
+        if period.payment and period.payment.standing == Payment.Standing.REVERSED:
+            has_gap = True
+            continue
+        if has_gap and period.kind == Period.Kind.PREPAID:
+            earliest = max(filter(None, [period.order.paid_at, covered_until]))
+            period.starts_at = min(period.starts_at, earliest)
+            period.ends_at = period.price.interval.after(period.starts_at)
+        covered_until = max(filter(None, [covered_until, _end(period)]))
+
+
+def _end(period: Period) -> datetime:
+    cancel_at = period.subscription.cancel_at if period.subscription else None
+    return min(period.ends_at, cancel_at or period.ends_at)
+
+
+def _will_try_to_renew(subscription: Subscription, paid_until: datetime) -> bool:
+    ends_first = subscription.cancel_at is not None and subscription.cancel_at <= paid_until
+    return subscription.status in Subscription.COLLECTING and not ends_first
+
+
+def _end_of_grace(entitlement: Entitlement, paid_until: datetime) -> datetime:
+    # A first charge that waits for the paid time to end may fall a little after it.
+    waits = entitlement.periods.filter(
+        kind=Period.Kind.DEFERRED, ends_at__lte=paid_until + DEFERRAL_SLACK
+    )
+    charge_at = max([paid_until, *waits.values_list("ends_at", flat=True)])
+    return charge_at + max(timedelta(days=settings.GRACE_DAYS), CHECK_AFTER_RENEWAL)

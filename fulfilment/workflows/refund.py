@@ -1,0 +1,65 @@
+"""A refund was made, here or in the provider's dashboard. Access changed with its record."""
+
+from typing import Any
+
+from django.conf import settings
+from django.dispatch import receiver
+
+from billing import signals
+from billing.models import Refund
+from fulfilment import analytics
+from fulfilment.engine import runs
+from fulfilment.engine.outcomes import Skip
+from fulfilment.engine.workflow import StepContext, Workflow
+from fulfilment.mail.sending import send, send_to_buyer
+
+refund_workflow = Workflow("refund")
+
+
+@receiver(signals.refund_made)
+def start_refund(refund: Refund, is_full: bool, **_: Any) -> None:
+    subject = f"{refund.payment.provider}:{refund.provider_id}"
+    runs.start(
+        refund_workflow, subject, topic=refund.order.topic, refund=refund.pk, is_full=is_full
+    )
+
+
+@refund_workflow.step(queue="mail")
+def email_customer(step: StepContext) -> object:
+    refund = _standing_refund(step)
+    if refund.payment.disputes.exclude(conceded_at=None).exists():
+        raise Skip("It settles a dispute, which has a mail of its own.")
+    template = "refund_full" if step.input["is_full"] else "refund_partial"
+    return send_to_buyer(template, refund.order, key=step.key, refund=refund)
+
+
+@refund_workflow.step(queue="mail")
+def notify_admin(step: StepContext) -> object:
+    if not settings.ADMIN_EMAIL:
+        raise Skip("ADMIN_EMAIL is not set.")
+    refund, to = _standing_refund(step), [settings.ADMIN_EMAIL]
+    is_full = step.input["is_full"]
+    return send(
+        "admin_refund", to, key=step.key, order=refund.order, refund=refund, is_full=is_full
+    )
+
+
+@refund_workflow.step(queue="analytics")
+def track_refund(step: StepContext) -> object:
+    refund = _standing_refund(step)
+    event = "purchase_refunded" if step.input["is_full"] else "purchase_partially_refunded"
+    properties = {
+        "order_id": str(refund.order.pk),
+        "currency": refund.payment.currency,
+        "revenue": -float(refund.money.decimal),
+    }
+    return analytics.track(
+        event, refund.order.buyer, properties, key=step.key, at=refund.created_at
+    )
+
+
+def _standing_refund(step: StepContext) -> Refund:
+    refund = Refund.objects.get(pk=step.input["refund"])
+    if not refund.counts:
+        raise Skip("The refund has failed since.")
+    return refund
