@@ -54,7 +54,7 @@ def apply(
             signals.order_failed.send(Order, order=order)
         case CheckoutState.DECLINED if pending:
             # Once for the checkout: asking again is declined again, and is not the buyer's doing.
-            decline = DeclineSnapshot(snapshot.id, clock.now(), "Declined", snapshot.tag)
+            decline = DeclineSnapshot(order.pk, snapshot.id, clock.now(), "Declined")
             fraud.record_decline(order, decline, source)
         case CheckoutState.EXPIRED if pending:
             expire(order, source)

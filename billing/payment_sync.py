@@ -9,7 +9,7 @@ from billing.models import Order, Payment, Source
 from billing.providers import get_provider
 from billing.providers.snapshots import PaymentHint
 from billing.runtime.locks import exclusive
-from billing.sync import names_us, sync_checkout, sync_subscription
+from billing.sync import sync_checkout, sync_subscription
 
 
 def sync_payment(provider: str, hint: PaymentHint, source: Source) -> Order | None:
@@ -52,11 +52,10 @@ def sync_stored_payment(payment: Payment, source: Source, *refund_ids: str) -> N
 def sync_decline(provider: str, attempt_id: str, source: Source) -> Order | None:
     """Returns the order at whose checkout the attempt was made, or None."""
     decline = get_provider(provider).read_decline(attempt_id)
-    if decline is None or not names_us(decline.tag):
+    if decline is None:
         return None
-    assert decline.tag is not None
     with transaction.atomic():
-        order = Order.objects.select_for_update(no_key=True).filter(pk=decline.tag.order_id).first()
+        order = Order.objects.select_for_update(no_key=True).filter(pk=decline.order_id).first()
         if order:
             fraud.record_decline(order, decline, source)
         return order

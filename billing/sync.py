@@ -97,7 +97,7 @@ def sync_subscription(
                 entitlements.refresh(known.entitlement_id, source)
                 signals.staff_no_longer_needed.send(Order, key=order.topic)
             return order
-    if snapshot is None or not names_us(snapshot.tag):
+    if snapshot is None or not _names_us(snapshot.tag):
         return None
     # A new subscription is reached through its checkout, which says who bought it and for what.
     checkout_id = adapter.checkout_of(provider_id)
@@ -165,7 +165,7 @@ def _subscription_lock(provider: str, provider_id: str) -> str:
     return f"{provider} subscription {provider_id}"
 
 
-def names_us(tag: SaleTag | None) -> bool:
+def _names_us(tag: SaleTag | None) -> bool:
     return tag is not None and tag.installation == str(Installation.current())
 
 
@@ -173,7 +173,7 @@ def _is_lost_sale(snapshot: CheckoutSnapshot) -> bool:
     """True of a checkout that we opened and a buyer finished, but a restored backup lacks."""
     return (
         snapshot.tag is not None
-        and names_us(snapshot.tag)
+        and _names_us(snapshot.tag)
         and snapshot.state not in {CheckoutState.OPEN, CheckoutState.EXPIRED}
         # An order with this id and another checkout means that someone copied our metadata.
         and not Order.objects.filter(id=snapshot.tag.order_id).exists()

@@ -15,6 +15,13 @@ from tests.support.shop import Shop
 from tests.support.simulator import Control
 from tests.support.worker import Worker
 
+OPTIONAL_MAIL = [
+    "follow_up_tips",
+    "follow_up_feedback",
+    "follow_up_testimonial",
+    "checkout_recovery",
+]
+
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis_settings.load_profile("seeded")
 
@@ -47,6 +54,8 @@ def worker(transactional_db, simulator):
 @pytest.fixture
 def shop(live_server, settings, simulator, worker):
     settings.PUBLIC_URL = live_server.url
+    # Tests that are about them switch these on, so that other inboxes hold only what is tested.
+    settings.EMAILS_DISABLED = OPTIONAL_MAIL
     # Django's test set-up swaps it for one that sends nothing.
     settings.EMAIL_BACKEND = project_settings.EMAIL_BACKEND
     simulator.post(
@@ -56,6 +65,11 @@ def shop(live_server, settings, simulator, worker):
         secret=settings.STRIPE_WEBHOOK_SECRETS[0],
     )
     return Shop(live_server.url, simulator, worker)
+
+
+@pytest.fixture(params=["stripe", "paypal"])
+def provider(request):
+    return request.param
 
 
 @pytest.fixture

@@ -38,7 +38,7 @@ class Order(models.Model):
     id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
     status = models.CharField(max_length=20, choices=Status, default=Status.PENDING)
     provider = models.CharField(max_length=20)
-    checkout_id = models.CharField(max_length=255)
+    checkout_id = models.CharField(max_length=255, db_index=True)
     checkout_url = models.TextField(blank=True)
 
     # Null until a guest has paid.

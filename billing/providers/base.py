@@ -144,7 +144,7 @@ class Provider(ABC):
         raise NotImplementedError
 
     def read_decline(self, attempt_id: str) -> DeclineSnapshot | None:
-        """None unless it was a declined attempt to pay by card."""
+        """None unless it was a declined attempt to pay by card at one of our checkouts."""
         return None
 
     # Webhooks

@@ -101,11 +101,10 @@ class Origin:
 
 @dataclass(frozen=True)
 class DeclineSnapshot:
+    order_id: UUID
     id: str
     at: datetime
     reason: str
-    # None unless it was made at a checkout that a Tillkeeper opened.
-    tag: SaleTag | None
 
 
 @dataclass(frozen=True)

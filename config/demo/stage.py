@@ -105,6 +105,16 @@ class Stage:
         """The cents that the provider says it took."""
         return [amount for _id, amount in ledger.payments(self.client, checkout)]
 
+    def payment_id(self, checkout: Checkout) -> str:
+        return ledger.payments(self.client, checkout)[-1][0]
+
+    def refunded(self, checkout: Checkout) -> list[int]:
+        made = self.client.control("GET", f"{checkout.provider}/refunds")
+        return [each["amount"] for each in made if each["payment"] == self.payment_id(checkout)]
+
+    def access(self, checkout: Checkout) -> str:
+        return str(self.client.order(checkout)["license"]["status"])
+
     def count_mail(self, checkout: Checkout, subject: str) -> int:
         return sum(mail["subject"].startswith(subject) for mail in self.inbox(checkout))
 

@@ -72,6 +72,12 @@ class SandboxClient:
         )
         return self.visit(reply.headers["Location"]) if reply.is_redirect else reply.text
 
+    def submit(self, url: str, **form: str) -> str:
+        """Posts a page's form. Returns where that redirects to, if anywhere."""
+        parts = urlsplit(url)
+        local = f"{self.access.url}{parts.path}?{parts.query}"
+        return _request("POST", local, data=form, allow_redirects=False).headers.get("Location", "")
+
     def order(self, checkout: Checkout) -> Any:
         return self.api("GET", f"/api/v1/orders/{checkout.order_id}")
 

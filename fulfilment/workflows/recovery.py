@@ -52,13 +52,13 @@ def note_recovery(order: Order, **_: Any) -> None:
 def email_first(step: StepContext) -> object:
     step.sleep_until(step.run_started_at + FIRST_AFTER, "Until an hour after it expired.")
     sent = send_if_wanted("checkout_recovery", _still_abandoned(step), key=step.key)
-    Recovery.objects.filter(order=step.subject, mailed_at=None).update(mailed_at=clock.now())
+    Recovery.objects.filter(order__pk=step.subject, mailed_at=None).update(mailed_at=clock.now())
     return sent
 
 
 @recovery.step(needs=[email_first], queue="analytics")
 def track_email(step: StepContext) -> object:
-    sent = Recovery.objects.get(order=step.subject)
+    sent = Recovery.objects.get(order__pk=step.subject)
     properties = {"order_id": step.subject, "price": sent.order.price.slug}
     who = sent.order.customer or sent.order
     at = sent.mailed_at or step.run_started_at

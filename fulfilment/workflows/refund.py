@@ -3,10 +3,11 @@
 from typing import Any
 
 from django.conf import settings
+from django.db.models import Q
 from django.dispatch import receiver
 
 from billing import signals
-from billing.models import Refund
+from billing.models import Dispute, Refund
 from fulfilment import analytics
 from fulfilment.engine import runs
 from fulfilment.engine.outcomes import Skip
@@ -27,8 +28,6 @@ def start_refund(refund: Refund, is_full: bool, **_: Any) -> None:
 @refund_workflow.step(queue="mail")
 def email_customer(step: StepContext) -> object:
     refund = _standing_refund(step)
-    if refund.payment.disputes.exclude(conceded_at=None).exists():
-        raise Skip("It settles a dispute, which has a mail of its own.")
     template = "refund_full" if step.input["is_full"] else "refund_partial"
     return send_to_buyer(template, refund.order, key=step.key, refund=refund)
 
@@ -62,4 +61,9 @@ def _standing_refund(step: StepContext) -> Refund:
     refund = Refund.objects.get(pk=step.input["refund"])
     if not refund.counts:
         raise Skip("The refund has failed since.")
+    # Some providers report the money that a dispute takes back as a refund.
+    if refund.payment.disputes.filter(
+        Q(status=Dispute.Status.LOST) | ~Q(conceded_at=None)
+    ).exists():
+        raise Skip("It settles a dispute, which is told of separately.")
     return refund

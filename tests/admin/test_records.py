@@ -53,7 +53,7 @@ def test_search_finds_one_sale_by_email_or_any_id(shop, admin_client, model):
     order = shop.buy()
     shop.buy(email="tom@example.com")
     shop.hear_webhooks()
-    payment, run = order.payments.get(), Run.objects.get(topic=order.topic)
+    payment, runs = order.payments.get(), Run.objects.filter(topic=order.topic)
     for typed in [
         " MIRA@example.com ",
         "Mira <mira@example.com>",
@@ -70,8 +70,9 @@ def test_search_finds_one_sale_by_email_or_any_id(shop, admin_client, model):
         order.page_url,
         order.license.key.lower(),
     ]:
-        (found,) = admin_client.get(f"/admin/{model}/", {"q": typed}).context["cl"].result_list
-        assert found in (order, order.customer, order.license, payment, run), typed
+        found = admin_client.get(f"/admin/{model}/", {"q": typed}).context["cl"].result_list
+        assert found, typed
+        assert set(found) <= {order, order.customer, order.license, payment, *runs}, typed
 
 
 def test_events_are_found_by_email_and_by_id(shop, admin_client):
@@ -88,7 +89,7 @@ def test_events_are_found_by_email_and_by_id(shop, admin_client):
 def test_a_runs_page_shows_each_steps_input_output_duration_attempts_and_errors(
     stuck, admin_client
 ):
-    page = admin_client.get(page_of(Run.objects.get())).text
+    page = admin_client.get(page_of(Run.objects.get(workflow="purchase"))).text
     step = page.partition('id="step-invite_to_github"')[2].partition("</li>")[0]
     for shown in ("1 attempt", " ms", "does not accept GITHUB_TOKEN", "load_purchase", "Retry"):
         assert shown in step
@@ -96,9 +97,9 @@ def test_a_runs_page_shows_each_steps_input_output_duration_attempts_and_errors(
 
 
 def test_staff_retry_a_step_after_confirming(stuck, admin_client, worker):
-    url = f"{list_of(Run)}{Run.objects.get().pk}/retry/invite_to_github/"
+    url = f"{list_of(Run)}{Run.objects.get(workflow='purchase').pk}/retry/invite_to_github/"
     assert "Retry this step?" in admin_client.get(url).text
-    assert Run.objects.get().status == "failed"
+    assert Run.objects.get(workflow="purchase").status == "failed"
 
     admin_client.post(url)
     worker.drain()
@@ -118,10 +119,13 @@ def test_staff_move_access_to_another_github_account(shop, simulator, admin_clie
 
 
 def test_staff_cancel_a_run(stuck, shop, admin_client):
-    url = f"{list_of(Run)}{Run.objects.get().pk}/cancel/"
+    url = f"{list_of(Run)}{Run.objects.get(workflow='purchase').pk}/cancel/"
     assert "Cancel this run?" in admin_client.get(url).text
     admin_client.post(url)
-    assert (Run.objects.get().status, Alert.objects.get().status) == ("cancelled", "resolved")
+    assert (Run.objects.get(workflow="purchase").status, Alert.objects.get().status) == (
+        "cancelled",
+        "resolved",
+    )
     assert AuditEntry.objects.get(action="run.cancelled").order == stuck
     assert "We stopped this invitation" in shop.page(stuck)
     assert not is_delivered(stuck)
@@ -148,7 +152,7 @@ def test_staff_close_an_alert(stuck, admin_client):
 
 
 def test_acting_takes_more_than_the_right_to_look(stuck, client, django_user_model):
-    run, event = Run.objects.get(), WebhookEvent.objects.first()
+    run, event = Run.objects.get(workflow="purchase"), WebhookEvent.objects.first()
     actions = [
         f"{list_of(Run)}{run.pk}/retry/invite_to_github/",
         f"{list_of(Run)}{run.pk}/cancel/",

@@ -29,7 +29,11 @@ def notice(path, shop, back):
 
 def assert_delivered_once(simulator, order):
     order.refresh_from_db()
-    assert (order.status, License.objects.count(), Run.objects.count()) == ("paid", 1, 1)
+    assert (
+        order.status,
+        License.objects.count(),
+        Run.objects.filter(workflow="purchase").count(),
+    ) == ("paid", 1, 1)
     assert sorted(simulator.subjects()) == [ACCESS, CONFIRMATION]
     assert simulator.repository()["invitations_sent"] == 1
 

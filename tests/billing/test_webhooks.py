@@ -106,7 +106,10 @@ def test_one_event_delivered_twice_at_once_is_acted_on_once(shop, simulator, wor
     worker.drain()
 
     assert [answer.status_code for answer in answers] == [200, 200]
-    assert (WebhookEvent.objects.get().status, Run.objects.count()) == ("processed", 1)
+    assert (WebhookEvent.objects.get().status, Run.objects.filter(workflow="purchase").count()) == (
+        "processed",
+        1,
+    )
     assert simulator.subjects().count(CONFIRMATION) == 1
 
 

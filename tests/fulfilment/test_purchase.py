@@ -18,7 +18,7 @@ def unfinished(order):
     return {name for name, step in steps_of(order).items() if step.status not in Step.FINISHED}
 
 
-def test_a_purchase_is_delivered_by_eight_recorded_steps(shop, simulator):
+def test_a_purchase_is_delivered_by_nine_recorded_steps(shop, simulator):
     order = shop.buy(external_id="user-1")
 
     assert [(name, step.status, step.attempts) for name, step in steps_of(order).items()] == [
@@ -32,6 +32,7 @@ def test_a_purchase_is_delivered_by_eight_recorded_steps(shop, simulator):
             "track_access",
             "mark_granted",
             "email_access",
+            "schedule_follow_ups",
         ]
     ]
     confirmation, access = simulator.emails()

@@ -19,11 +19,6 @@ def let_it_end(shop, order):
     shop.pass_time(paid_until(order), minutes=1)
 
 
-def inside(simulator, name=REPOSITORY):
-    repository = simulator.repository(name)
-    return [*repository["collaborators"], *(each["login"] for each in repository["invitations"])]
-
-
 def accept(simulator):
     simulator.post(f"github/repos/{REPOSITORY}/accept", login="example-buyer")
 
@@ -35,7 +30,7 @@ def test_access_or_its_invitation_goes_with_the_subscription(shop, simulator, pl
         accept(simulator)
     simulator.post("github/users/example-buyer/rename", login="renamed")
     let_it_end(shop, order)
-    assert (inside(simulator), Grant.objects.get().status) == ([], "revoked")
+    assert (simulator.inside(), Grant.objects.get().status) == ([], "revoked")
 
 
 def test_access_goes_only_with_its_last_reason(shop, simulator, plan):
@@ -43,7 +38,7 @@ def test_access_goes_only_with_its_last_reason(shop, simulator, plan):
     order = shop.subscribe("stripe")
     accept(simulator)
     let_it_end(shop, order)
-    assert (simulator.calls("github", "DELETE"), inside(simulator)) == ([], ["example-buyer"])
+    assert (simulator.calls("github", "DELETE"), simulator.inside()) == ([], ["example-buyer"])
 
 
 def test_access_from_before_the_purchase_is_never_taken(shop, simulator, plan):
@@ -61,10 +56,10 @@ def test_a_restored_subscriber_is_invited_again_even_if_their_login_changed_hand
     simulator.post("github/users", login="example-buyer")
     simulator.subscription(order, payments="fail")
     shop.pass_time(paid_until(order), days=4)
-    assert inside(simulator) == []
+    assert simulator.inside() == []
     simulator.subscription(order, action="pay")
     shop.hear_webhooks()
-    assert (inside(simulator), Grant.objects.get().status) == (["renamed"], "granted")
+    assert (simulator.inside(), Grant.objects.get().status) == (["renamed"], "granted")
 
 
 def test_a_removal_that_was_still_retrying_does_not_undo_a_later_payment(shop, simulator, plan):
@@ -79,7 +74,7 @@ def test_a_removal_that_was_still_retrying_does_not_undo_a_later_payment(shop, s
     shop.hear_webhooks()
     simulator.mend()
     shop.pass_time(hours=1)
-    assert (inside(simulator), Grant.objects.get().status) == (["example-buyer"], "granted")
+    assert (simulator.inside(), Grant.objects.get().status) == (["example-buyer"], "granted")
 
 
 def test_an_invitation_that_was_still_waiting_is_not_sent_after_access_ends(shop, simulator, plan):
@@ -87,4 +82,4 @@ def test_an_invitation_that_was_still_waiting_is_not_sent_after_access_ends(shop
     let_it_end(shop, order)
     shop.submit(order, github_username="example-buyer")
     shop.worker.tick()
-    assert (inside(simulator), Run.objects.filter(finished_at=None).count()) == ([], 0)
+    assert (simulator.inside(), Run.objects.filter(status="waiting").count()) == ([], 0)

@@ -35,6 +35,25 @@ class Control:
         provider_id = order.subscription.provider_id
         return self.post(f"{order.provider}/subscriptions/{provider_id}", **changes)
 
+    def refund(self, payment, **details):
+        """As from the provider's dashboard. Returns the refund's id."""
+        return self.post(f"{payment.provider}/payments/{payment.provider_id}/refund", **details)[
+            "id"
+        ]
+
+    def dispute(self, payment, **details):
+        return self.post(f"{payment.provider}/payments/{payment.provider_id}/dispute", **details)[
+            "id"
+        ]
+
+    def refunded(self, provider):
+        made = self.get(f"{provider}/refunds")
+        return [each["amount"] for each in made if each["status"].lower() != "failed"]
+
+    def inside(self, name=REPOSITORY):
+        """Who is in the repository, or invited to it."""
+        return [*self.repository(name)["collaborators"], *self.invited(name)]
+
     def deliver_webhooks(self):
         self.post("webhooks/release")
 

@@ -56,7 +56,7 @@ def post(path: str, body: Json, *, key: str = "") -> Json:
 def post_multipart(path: str, document: Json) -> Json:
     """As the disputes API takes its input. Never retried here: it has no idempotency key."""
     body, content_type = encode_multipart_formdata(
-        {"input": (None, json.dumps(document), "application/json")}
+        {"input": ("input.json", json.dumps(document), "application/json")}
     )
     return _transport().send("POST", path, body, {"Content-Type": content_type})
 

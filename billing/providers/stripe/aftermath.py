@@ -1,8 +1,9 @@
 """Refunds, disputes, fraud warnings and declined charges."""
 
 from typing import Any
+from uuid import UUID
 
-from billing.models import RefundRequest
+from billing.models import Order, RefundRequest
 from billing.money import Money
 from billing.providers.base import RefundRefused
 from billing.providers.snapshots import (
@@ -11,14 +12,14 @@ from billing.providers.snapshots import (
     DisputeSnapshot,
     Origin,
     RefundSnapshot,
-    SaleTag,
     WarningSnapshot,
     uuid_or_none,
 )
 from billing.providers.stripe import tags
 from billing.providers.stripe.amounts import from_stripe, to_stripe
-from billing.providers.stripe.client import Json, Missing, Refused, calling, moment, plain
+from billing.providers.stripe.client import NAME, Json, Missing, Refused, calling, moment, plain
 
+SHORTEST_REFERENCE = 20
 REFUND_STATUSES = {"succeeded": "succeeded", "failed": "failed", "canceled": "failed"}
 DISPUTE_STATUSES = {
     "warning_needs_response": "needs_response",
@@ -35,19 +36,12 @@ DISPUTE_STATUSES = {
 
 
 def read(payment_id: str) -> Aftermath:
-    # An invoice that was paid long ago may have a charge and no payment intent.
-    by = "payment_intent" if payment_id.startswith("pi_") else "charge"
+    query: Any = {_kind_of(payment_id): payment_id, "limit": 100}
     with calling() as client:
+        v1 = client.v1
         refunds, disputes, warnings = (
-            [
-                plain(each)
-                for each in service.list({by: payment_id, "limit": 100}).auto_paging_iter()
-            ]  # type: ignore[misc]
-            for service in (
-                client.v1.refunds,
-                client.v1.disputes,
-                client.v1.radar.early_fraud_warnings,
-            )
+            [plain(each) for each in service.list(query).auto_paging_iter()]
+            for service in (v1.refunds, v1.disputes, v1.radar.early_fraud_warnings)
         )
     return Aftermath(
         refunds=[refund_snapshot(refund) for refund in reversed(refunds)],
@@ -104,9 +98,8 @@ def origin_of(payment_id: str) -> Origin:
 
 def refund(request: RefundRequest) -> str:
     payment = request.payment
-    by = "payment_intent" if payment.provider_id.startswith("pi_") else "charge"
     params: Any = {
-        by: payment.provider_id,
+        _kind_of(payment.provider_id): payment.provider_id,
         "amount": to_stripe(Money(request.amount, payment.currency)),
         "metadata": {tags.REFUND: str(request.pk)},
     }
@@ -122,7 +115,7 @@ def refund(request: RefundRequest) -> str:
 def read_decline(charge_id: str) -> DeclineSnapshot | None:
     try:
         with calling() as client:
-            charge = plain(client.v1.charges.retrieve(charge_id))
+            charge = plain(client.v1.charges.retrieve(charge_id, {"expand": ["payment_intent"]}))
     except Missing:
         return None
     if (
@@ -131,8 +124,26 @@ def read_decline(charge_id: str) -> DeclineSnapshot | None:
     ):
         return None
     reason = (charge["outcome"] or {}).get("reason") or charge["failure_code"] or ""
-    return DeclineSnapshot(charge["id"], moment(charge["created"]), reason, _checkout_tag(charge))
+    order_id = _order_attempted(charge)
+    return (
+        DeclineSnapshot(order_id, charge["id"], moment(charge["created"]), reason)
+        if order_id
+        else None
+    )
 
 
-def _checkout_tag(charge: Json) -> SaleTag | None:
-    return tags.from_metadata(charge["metadata"])
+def _order_attempted(charge: Json) -> UUID | None:
+    """The order at whose checkout a charge was tried. A renewal's names an invoice instead."""
+    # A subscription's first charge has no metadata, only the start of its session's id.
+    details = (charge["payment_intent"] or {}).get("payment_details") or {}
+    reference = details.get("order_reference") or ""
+    if reference.startswith("cs_") and len(reference) >= SHORTEST_REFERENCE:
+        found = Order.objects.filter(provider=NAME, checkout_id__startswith=reference)
+        return found.values_list("pk", flat=True).first()
+    tag = tags.from_metadata(charge["metadata"])
+    return tag.order_id if tag else None
+
+
+def _kind_of(payment_id: str) -> str:
+    """An invoice that was paid long ago may have a charge and no payment intent."""
+    return "payment_intent" if payment_id.startswith("pi_") else "charge"

@@ -62,7 +62,7 @@ def usage_billing(stage: Stage) -> None:
 def _a_year(stage: Stage, checkout: Checkout, notices: int) -> None:
     stage.client.visit(stage.client.pay(checkout))
     stage.wait_until_delivered(checkout)
-    stage.expect("the trial gives access", _access(stage, checkout), "active")
+    stage.expect("the trial gives access", stage.access(checkout), "active")
     for sent, days_left in enumerate([8, 5][:notices], start=1):
         stage.move_clock_to(_paid_until(stage, checkout), days=-days_left)
         stage.wait_for_mail(checkout, "Your trial of Pro ends", sent)
@@ -77,10 +77,10 @@ def _a_year(stage: Stage, checkout: Checkout, notices: int) -> None:
         stage.wait_for_mail(checkout, RECEIPT, month)
 
     _manage(stage, checkout, "cancel")
-    stage.expect("cancelling keeps the paid time", _access(stage, checkout), "active")
+    stage.expect("cancelling keeps the paid time", stage.access(checkout), "active")
     stage.move_clock_to(_paid_until(stage, checkout), days=1)
     stage.wait_for_mail(checkout, "Your access to Pro has ended")
-    stage.expect("then access ends", _access(stage, checkout), "expired")
+    stage.expect("then access ends", stage.access(checkout), "expired")
     stage.expect("twelve months were charged, once each", stage.charged(checkout), [1900] * 12)
     stage.expect("each has one receipt", stage.count_mail(checkout, RECEIPT), 12)
     stage.expect("the notices came once", stage.count_mail(checkout, "Your trial of Pro"), notices)
@@ -90,16 +90,12 @@ def _fail_and_recover(stage: Stage, checkout: Checkout, due: datetime) -> None:
     stage.control_subscription(checkout, payments="fail")
     stage.move_clock_to(due, hours=3)
     stage.wait_for_mail(checkout, "We could not renew Pro")
-    stage.expect("a failed renewal has a grace period", _access(stage, checkout), "active")
+    stage.expect("a failed renewal has a grace period", stage.access(checkout), "active")
     stage.move_clock_to(due, days=3, hours=1)
     stage.wait_for_mail(checkout, "Your access to Pro is suspended")
-    stage.expect("the clock then suspends the license", _access(stage, checkout), "suspended")
+    stage.expect("the clock then suspends the license", stage.access(checkout), "suspended")
     stage.control_subscription(checkout, action="pay")
-    stage.wait_for("access to come back", lambda: _access(stage, checkout) == "active")
-
-
-def _access(stage: Stage, checkout: Checkout) -> str:
-    return str(stage.client.order(checkout)["license"]["status"])
+    stage.wait_for("access to come back", lambda: stage.access(checkout) == "active")
 
 
 def _paid_until(stage: Stage, checkout: Checkout) -> datetime:

@@ -1,6 +1,0 @@
-import pytest
-
-
-@pytest.fixture(params=["stripe", "paypal"])
-def provider(request):
-    return request.param
