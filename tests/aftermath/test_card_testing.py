@@ -108,6 +108,7 @@ def test_a_banned_customer_cannot_check_out_until_staff_lift_the_ban(shop, clien
     )
 
     admin_client.post(f"/admin/billing/customer/{customer.pk}/lift-ban/")
+    shop.pass_time(minutes=1)
     decline(shop, 4)
     assert Customer.objects.get(pk=customer.pk).banned_at is None
     decline(shop, 1)
