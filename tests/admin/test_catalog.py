@@ -66,7 +66,7 @@ def test_a_product_defined_in_the_admin_can_be_bought(shop, simulator, admin_cli
         ({"trial_days": "7"}, "Only a subscription has a trial"),
         ({"billing": "recurring", "interval_unit": "year", "interval_count": "4"}, "three years"),
         ({"amount": "-5"}, "Enter an amount"),
-        ({"amount": "100000000"}, "Stripe takes at most"),
+        ({"amount": "100000000", "currency": "AED"}, "Stripe takes at most"),
         ({"currency": "dollars"}, "three-letter currency code"),
         ({"slug": "プロ"}, "Use Latin letters"),
         ({"slug": "Starter-Kit"}, "already exists"),

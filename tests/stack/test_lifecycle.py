@@ -7,7 +7,7 @@ from tests.stack.commands import Up, run, survivors
 
 pytestmark = pytest.mark.stack
 
-ORDERS = "SELECT order_id, key FROM billing_license"
+ORDERS = "SELECT entitlement_id, key FROM billing_license"
 
 
 def test_interrupted_stopped_or_killed_it_leaves_no_process_and_loses_nothing(tmp_path):
