@@ -10,13 +10,16 @@ MAKEMIGRATIONS := DJANGO_SETTINGS_MODULE=config.offline_settings \
 # One left over from another project must not be loaded.
 unexport DJANGO_SETTINGS_MODULE
 
-.PHONY: run demo test lint requirements migrations check-migrations
+.PHONY: run demo bench test lint requirements migrations check-migrations
 
 run: .venv/.installed
 	@exec $(BIN)/python manage.py up $(ARGS)
 
 demo: .venv/.installed
 	@exec $(BIN)/python manage.py demo $(ARGS)
+
+bench: .venv/.installed-dev
+	$(BIN)/python -m benchmarks --only $(ONLY) $(if $(JSON),--json $(JSON))
 
 test: .venv/.installed-dev
 	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)

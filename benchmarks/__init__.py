@@ -1,0 +1,1 @@
+"""`make bench`. Figures are measured here, and never in tests."""
