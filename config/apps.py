@@ -1,6 +1,7 @@
 from importlib import import_module
 
 from django.apps import AppConfig
+from django.db.models.signals import post_migrate
 
 
 class ProjectConfig(AppConfig):
@@ -9,3 +10,4 @@ class ProjectConfig(AppConfig):
     def ready(self) -> None:
         # Web processes publish tasks too, so every process needs the configured Celery app.
         import_module("config.celery")
+        post_migrate.connect(import_module("config.admin_roles").update_roles)

@@ -26,7 +26,12 @@ class Customer(models.Model):
     created_at = models.DateTimeField(default=clock.now, db_index=True)
 
     class Meta:
-        permissions = [("judge_customer", "Can trust a customer, or lift their ban")]
+        permissions = [
+            ("judge_customer", "Can trust a customer, or lift their ban"),
+            ("give_access", "Can give and end free access"),
+            ("export_customer", "Can export a customer's data"),
+            ("erase_customer", "Can erase a customer's personal data"),
+        ]
         constraints = [
             models.UniqueConstraint(
                 fields=["external_id", "organization"],

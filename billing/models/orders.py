@@ -181,7 +181,11 @@ class Payment(models.Model):
     first_seen_by = models.CharField(max_length=20, choices=Source)
 
     class Meta:
-        permissions = [("refund_payment", "Can refund a payment")]
+        permissions = [
+            ("refund_payment", "Can refund a payment"),
+            ("export_payment", "Can export payments, refunds and disputes"),
+            ("view_revenue", "Can view the revenue charts"),
+        ]
         constraints = [
             models.UniqueConstraint(fields=["provider_id", "provider"], name="payment_once")
         ]

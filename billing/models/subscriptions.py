@@ -62,6 +62,7 @@ class Subscription(models.Model):
     next_notice_check_at = models.DateTimeField(null=True, db_index=True)
 
     class Meta:
+        permissions = [("cancel_subscription", "Can cancel a subscription")]
         constraints = [
             models.UniqueConstraint(fields=["provider_id", "provider"], name="subscription_once")
         ]

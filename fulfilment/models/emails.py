@@ -20,6 +20,9 @@ class Email(models.Model):
     sent_at = models.DateTimeField(null=True)
     message_id = models.CharField(max_length=255, blank=True)
 
+    class Meta:
+        permissions = [("resend_email", "Can send an email again")]
+
     def __str__(self) -> str:
         return self.subject
 

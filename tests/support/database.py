@@ -2,7 +2,13 @@ from django.apps import apps
 from django.db import connection
 
 # Made by the migrations, and the same for every test.
-KEPT = {"auth_permission", "django_content_type", "billing_installation"}
+KEPT = {
+    "auth_group",
+    "auth_group_permissions",
+    "auth_permission",
+    "django_content_type",
+    "billing_installation",
+}
 
 
 def empty_tables(*_):
