@@ -1,6 +1,7 @@
 """Secrets derived from an order's id, so that a rebuilt order has the ones its buyer holds."""
 
 import hmac
+import secrets
 from uuid import UUID
 
 from django.conf import settings
@@ -11,8 +12,19 @@ ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
 
 def license_key(order_id: UUID) -> str:
     """Five groups of five characters, 125 bits, from the id of an entitlement's first order."""
-    characters = "".join(ALPHABET[byte % 32] for byte in _derive("license", order_id)[:25])
-    return "-".join(characters[start : start + 5] for start in range(0, 25, 5))
+    return _spelt(_derive("license", order_id))
+
+
+def random_license_key() -> str:
+    return _spelt(secrets.token_bytes(25))
+
+
+def in_groups(characters: str) -> str:
+    return "-".join(characters[start : start + 5] for start in range(0, len(characters), 5))
+
+
+def _spelt(entropy: bytes) -> str:
+    return in_groups("".join(ALPHABET[byte % 32] for byte in entropy[:25]))
 
 
 def order_token(order_id: UUID) -> str:

@@ -1,6 +1,7 @@
 """Parsers for settings. Each raises ValueError with the rest of a sentence that starts with the
 setting's name, and never repeats the value, which may be a secret."""
 
+import ipaddress
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -69,6 +70,13 @@ def web_address(value: str) -> str:
     if not parts.hostname or parts.path.strip("/") or parts.query or parts.fragment:
         raise ValueError("must be a scheme and a host with no path, like https://pay.example.com")
     return f"{parts.scheme}://{parts.netloc.lower()}"
+
+
+def network(value: str) -> str:
+    try:
+        return str(ipaddress.ip_network(value, strict=False))
+    except ValueError:
+        raise ValueError("must be addresses or networks, like 127.0.0.1,10.0.0.0/8") from None
 
 
 def database(value: str) -> dict[str, Any]:

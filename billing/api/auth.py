@@ -1,7 +1,7 @@
 from django.http import HttpRequest
 from rest_framework.authentication import BaseAuthentication
-from rest_framework.exceptions import AuthenticationFailed
-from rest_framework.permissions import BasePermission
+from rest_framework.exceptions import AuthenticationFailed, PermissionDenied
+from rest_framework.permissions import SAFE_METHODS, BasePermission
 from rest_framework.request import Request
 
 from billing.models import ApiKey
@@ -24,6 +24,17 @@ class BearerKeyAuthentication(BaseAuthentication):
         return "Bearer"
 
 
+class ReadOnlyKey(PermissionDenied):
+    default_code = "read_only_key"
+    default_detail = "This API key is read-only. Use a full key."
+
+
 class HasApiKey(BasePermission):
+    """Any key may read. Every other method needs a full key."""
+
     def has_permission(self, request: Request, view: object) -> bool:
-        return isinstance(request.auth, ApiKey)
+        if not isinstance(request.auth, ApiKey):
+            return False
+        if request.auth.is_read_only and request.method not in SAFE_METHODS:
+            raise ReadOnlyKey
+        return True

@@ -1,4 +1,4 @@
-from billing.models.access import CreditEntry, Entitlement, Grant, License
+from billing.models.access import Activation, CreditEntry, Entitlement, Grant, License
 from billing.models.api_keys import ApiKey
 from billing.models.audit import AuditEntry
 from billing.models.catalog import Benefit, Price, Product
@@ -13,6 +13,7 @@ from billing.models.subscriptions import Period, Subscription
 from billing.models.usage import UsageRecord, UsageReport
 
 __all__ = [
+    "Activation",
     "ApiKey",
     "AuditEntry",
     "Benefit",

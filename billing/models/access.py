@@ -122,9 +122,31 @@ class License(models.Model):
     def status(self) -> str:
         """A move to a plan without a license key ends this one too."""
         entitlement = self.entitlement
-        if entitlement.is_active and not entitlement.grants.owed().filter(kind="license_key"):
+        # Filtered here, so that a list can prefetch the grants.
+        if entitlement.is_active and not any(
+            grant.is_owed and grant.kind == "license_key" for grant in entitlement.grants.all()
+        ):
             return Entitlement.Status.EXPIRED
         return entitlement.status
+
+
+class Activation(models.Model):
+    """One installation of the seller's software that takes up a place on a license."""
+
+    license = models.ForeignKey(License, models.CASCADE, related_name="activations", db_index=False)
+    # Chosen by the software, and the same each time that it asks.
+    instance_id = models.CharField(max_length=255)
+    name = models.CharField(max_length=200, blank=True)
+    created_at = models.DateTimeField(default=clock.now)
+
+    class Meta:
+        ordering = ["id"]
+        constraints = [
+            models.UniqueConstraint(fields=["license", "instance_id"], name="activation_once")
+        ]
+
+    def __str__(self) -> str:
+        return self.name or self.instance_id
 
 
 class CreditEntry(models.Model):

@@ -124,7 +124,8 @@ class Order(models.Model):
     @property
     def benefits(self) -> "list[Grant]":
         """What the buyer holds through it now, including what an earlier order first brought."""
-        return list(self.entitlement.grants.owed()) if self.entitlement and self.paid_at else []
+        grants = self.entitlement.grants.all() if self.entitlement and self.paid_at else ()
+        return [grant for grant in grants if grant.is_owed]
 
     @property
     def subtotal(self) -> Money:
