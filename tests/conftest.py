@@ -1,8 +1,10 @@
 """Starts PostgreSQL, Valkey and the simulator for the whole test run, then loads Django."""
 
+import gc
 import logging
 import os
 import secrets
+import sys
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -21,6 +23,10 @@ from simulator.server import Simulator
 
 
 def pytest_configure(config: pytest.Config) -> None:
+    # Container images often switch the cache off, and every process would compile everything.
+    sys.dont_write_bytecode = False
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    gc.set_threshold(50_000, 20, 100)
     # With -n, each process that runs tests has services of its own, and the first has none.
     only_hands_out = config.option.numprocesses and not hasattr(config, "workerinput")
     if config.option.help or config.option.version or only_hands_out:
@@ -32,11 +38,20 @@ def pytest_configure(config: pytest.Config) -> None:
         environment.adopt(environment.without_settings(os.environ) | _fixed_settings())
         os.environ.update(_start_services(Path(directory).resolve(), services))
         django.setup()
+        # Stretching a password takes a second. The stack tests log in with the real hasher.
+        settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+        # Otherwise each test client begins by listing every static file.
+        settings.WHITENOISE_AUTOREFRESH = True
         # pytest shows the log with each failure, and closes the stream that this one writes to.
         logging.getLogger().handlers.clear()
         # Not `pytest_plugins`, which is imported too early for a module that uses models.
         config.pluginmanager.import_plugin("tests.fixtures")
         config.add_cleanup(services.pop_all().close)
+
+
+def pytest_collection_finish() -> None:
+    # What is imported by now stays, so no collection needs to look through it again.
+    gc.freeze()
 
 
 def _fixed_settings() -> dict[str, str]:

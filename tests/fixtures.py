@@ -6,11 +6,13 @@ import shutil
 import pytest
 from django.core.servers.basehttp import WSGIRequestHandler
 from django.test import TransactionTestCase
+from django.test.testcases import LiveServerThread
 from hypothesis import settings as hypothesis_settings
 from playwright.sync_api import sync_playwright
 
 from config import settings as project_settings
 from tests.support.database import empty_tables
+from tests.support.live_server import ServerWithLastingThreads
 from tests.support.shop import Shop
 from tests.support.simulator import Control
 from tests.support.worker import Worker
@@ -31,6 +33,7 @@ def quick_test_server_and_clean_up():
     with pytest.MonkeyPatch.context() as patch:
         # Otherwise each reply of Django's test server waits 40 ms for an acknowledgement.
         patch.setattr(WSGIRequestHandler, "disable_nagle_algorithm", True)
+        patch.setattr(LiveServerThread, "server_class", ServerWithLastingThreads)
         patch.setattr(TransactionTestCase, "_fixture_teardown", empty_tables)
         yield
 

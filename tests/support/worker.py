@@ -1,6 +1,7 @@
 """A worker that takes its messages from the real broker, but only when a test says so."""
 
 from datetime import timedelta
+from functools import cache
 
 import redis
 from celery.app.trace import trace_task
@@ -11,9 +12,15 @@ from billing.runtime.wakeups import QUEUES
 from config.celery import SCHEDULE, app
 
 
+@cache
+def _load_tasks():
+    # Celery runs all of Django's system checks each time.
+    app.loader.import_default_modules()
+
+
 class Worker:
     def __init__(self, simulator):
-        app.loader.import_default_modules()
+        _load_tasks()
         self.simulator = simulator
         self.redis = redis.Redis.from_url(settings.REDIS_URL)
         self.handled = []
