@@ -8,7 +8,7 @@ from django.db import transaction
 
 from billing.runtime import clock
 from billing.runtime.wakeups import resend_at
-from fulfilment.engine import chains, signals
+from fulfilment.engine import chains, rows, signals
 from fulfilment.engine.models import Run, Step
 from fulfilment.engine.workflow import Workflow, registry
 
@@ -24,16 +24,13 @@ RUN_STATUS = {
     Status.SLEEPING: Run.Status.SLEEPING,
     Status.CANCELLED: Run.Status.CANCELLED,
 }
-STEP_FIELDS = [field.attname for field in Step._meta.concrete_fields]
 
 
 @contextmanager
 def opened(run_id: int) -> Iterator["Board"]:
     """Commits the changes made to the board, with all that follows from them."""
     with transaction.atomic():
-        # One lock for the run, or two steps that finish together could each miss the other.
-        run = Run.objects.select_for_update(no_key=True).get(pk=run_id)
-        board = Board(run, list(run.steps.all()))
+        board = Board(*rows.lock_and_read(run_id))
         yield board
         board.save()
 
@@ -46,7 +43,7 @@ class Board:
         # A step that the caller's chain is about to take, and so needs no wake-up.
         self.carried = ""
         self._stored_run = self._run_state()
-        self._stored = {step.name: _values(step) for step in steps}
+        self._stored = {step.name: vars(step).copy() for step in steps}
         self._to_wake: set[str] = set()
         workflow = registry.get(run.workflow)
         if workflow and workflow.shape != run.shape and run.finished_at is None:
@@ -81,10 +78,13 @@ class Board:
 
     def save(self) -> None:
         self.settle()
-        self._save_run()
-        Step.objects.bulk_create(step for step in self.steps.values() if step.pk is None)
+        self._summarize()
+        if new := [step for step in self.steps.values() if step.pk is None]:
+            Step.objects.bulk_create(new)
+        rows.update(list(self._changes()))
         for name, stored in self._stored.items():
-            self._save_step(self.steps[name], stored)
+            if self.steps[name].status != stored["status"]:
+                _announce(self.steps[name], was=stored["status"])
         for step in self.steps.values():
             if step.name in self._to_wake - {self.carried} and step.status == Status.READY:
                 chains.send(self.run, step, list(self.steps.values()))
@@ -112,30 +112,34 @@ class Board:
         run = self.run
         return {"status": run.status, "shape": run.shape, "finished_at": run.finished_at}
 
-    def _save_run(self) -> None:
+    def _summarize(self) -> None:
         run, statuses = self.run, {step.status for step in self.steps.values()}
         run.status = next(
             (summary for status, summary in RUN_STATUS.items() if status in statuses),
             Run.Status.COMPLETED,
         )
         run.finished_at = (run.finished_at or self.now) if statuses <= Step.FINISHED else None
+
+    def _changes(self) -> Iterator[rows.Change]:
         if self._run_state() != self._stored_run:
-            Run.objects.filter(pk=run.pk).update(**self._run_state())
-
-    def _save_step(self, step: Step, stored: dict[str, object]) -> None:
-        # Only what changed: the sweep and the heartbeat write their own columns without the lock.
-        changed = {name: value for name, value in _values(step).items() if value != stored[name]}
-        if "status" in changed:
-            changed |= {"wake_at": step.wake_at, "leased_until": step.leased_until}
-        if changed:
-            Step.objects.filter(pk=step.pk).update(**changed)
-        if "status" in changed and step.status == Status.FAILED:
-            signals.step_gave_up.send(Step, step=step)
-        elif "status" in changed and stored["status"] == Status.FAILED:
-            signals.step_no_longer_failed.send(Step, step=step)
-        if "status" in changed and step.status == Status.CANCELLED:
-            signals.step_cancelled.send(Step, step=step)
+            yield self.run, self._run_state()
+        for name, stored in self._stored.items():
+            step = self.steps[name]
+            values = vars(step)
+            if values == stored:
+                continue
+            # Only what changed: the sweep and the heartbeat write their columns without the lock.
+            changed = {c: values[c] for c in rows.COLUMNS[Step] if values[c] != stored[c]}
+            if "status" in changed:
+                changed |= {"wake_at": step.wake_at, "leased_until": step.leased_until}
+            if changed:
+                yield step, changed
 
 
-def _values(step: Step) -> dict[str, object]:
-    return {name: getattr(step, name) for name in STEP_FIELDS}
+def _announce(step: Step, was: Step.Status) -> None:
+    if step.status == Status.FAILED:
+        signals.step_gave_up.send(Step, step=step)
+    elif was == Status.FAILED:
+        signals.step_no_longer_failed.send(Step, step=step)
+    if step.status == Status.CANCELLED:
+        signals.step_cancelled.send(Step, step=step)

@@ -10,8 +10,7 @@ from datetime import timedelta
 
 from django.conf import settings
 from django.db import Error, connection
-from django.db.models import Expression
-from django.db.models.functions import Now
+from django.db.models.expressions import RawSQL
 
 from fulfilment.engine.models import Step
 
@@ -25,8 +24,8 @@ _held: dict[tuple[int, int], float] = {}
 _heartbeat: threading.Thread | None = None
 
 
-def new_expiry() -> Expression:
-    return Now() + timedelta(seconds=settings.STEP_LEASE_SECONDS)
+def new_expiry() -> RawSQL:
+    return RawSQL("statement_timestamp() + %s", [timedelta(seconds=settings.STEP_LEASE_SECONDS)])
 
 
 @contextmanager

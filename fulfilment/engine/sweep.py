@@ -3,7 +3,8 @@
 from collections import defaultdict
 
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import BooleanField
+from django.db.models.expressions import RawSQL
 from django.db.models.functions import Now
 
 from billing.runtime import clock
@@ -42,6 +43,8 @@ def _wake_due_steps() -> int:
         .select_related("run")
         .order_by("wake_at")[:SWEEP_BATCH]
     )
+    if not due:
+        return 0
     blocked = defaultdict(list)
     for step in Step.objects.filter(run__in={s.run_id for s in due}, status=Step.Status.BLOCKED):
         blocked[step.run_id].append(step)
@@ -54,11 +57,13 @@ def _wake_due_steps() -> int:
 
 def _align_older_runs() -> int:
     # Two ranges, because the index cannot answer "not equal" without reading every sleeping run.
-    older = Q(pk__in=[])
-    for name, workflow in registry.items():
-        older |= Q(workflow=name, shape__lt=workflow.shape)
-        older |= Q(workflow=name, shape__gt=workflow.shape)
-    found = Run.objects.filter(older, finished_at=None).values_list("pk", flat=True)[:SWEEP_BATCH]
+    older = " OR ".join(
+        ["(workflow = %s AND shape < %s) OR (workflow = %s AND shape > %s)"] * len(registry)
+    )
+    shapes = [value for each in registry.values() for value in [each.name, each.shape] * 2]
+    is_older = RawSQL(older or "false", shapes, output_field=BooleanField())
+    unfinished = Run.objects.filter(finished_at=None)
+    found = unfinished.filter(is_older).values_list("pk", flat=True)[:SWEEP_BATCH]
     for run_id in found:
         with boards.opened(run_id):
             pass  # Opening a run aligns it.

@@ -4,14 +4,13 @@ from datetime import timedelta
 
 import pytest
 from django.db import transaction
-from django.db.models import QuerySet
 from django.db.models.functions import Now
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from billing.runtime import clock
 from billing.runtime.failures import Retry, TryLater
-from fulfilment.engine import board, execution, leases, runs, sweep
+from fulfilment.engine import board, execution, leases, rows, runs, sweep
 from fulfilment.engine.outcomes import Sleep
 from fulfilment.models import Alert, Run, Step
 from tests.engine.states import status, statuses
@@ -141,7 +140,7 @@ def test_two_workers_with_one_reminder_send_it_once_thanks_to_the_lock(
 
     monkeypatch.setattr(board.Board, "__init__", read_and_linger)
     if not locked:
-        monkeypatch.setattr(QuerySet, "select_for_update", lambda self, **_: self)
+        monkeypatch.setattr(rows, "LOCK", "")
     together(*[lambda: execution.run_link(run.pk, ["remind"], "")] * 2)
     assert len(script.calls) == calls
 

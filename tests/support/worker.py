@@ -18,6 +18,11 @@ def _load_tasks():
     app.loader.import_default_modules()
 
 
+@cache
+def _channel():
+    return app.connection_for_read().channel()
+
+
 class Worker:
     def __init__(self, simulator):
         _load_tasks()
@@ -33,11 +38,9 @@ class Worker:
 
     def drain(self, queues=QUEUES):
         """Works until these queues are empty."""
-        with app.connection_for_read() as connection:
-            channel = connection.channel()
-            while messages := [m for q in queues if (m := channel.basic_get(q, no_ack=True))]:
-                for message in messages:
-                    self._handle(message)
+        while messages := [_channel().basic_get(q, no_ack=True) for q in self._filled(queues)]:
+            for message in filter(None, messages):
+                self._handle(message)
 
     def tick(self):
         """One round of all that beat schedules, and the work that follows."""
@@ -52,6 +55,11 @@ class Worker:
     def wait_until(self, moment, **later):
         seconds = (moment + timedelta(**later) - clock.now()).total_seconds()
         self.wait(seconds=max(seconds, 0))
+
+    def _filled(self, queues):
+        # One round trip. Asking the channel takes one for each priority of each empty queue.
+        keys = set(self.redis.keys())
+        return [queue for queue in queues if queue.encode() in keys]
 
     def _handle(self, message):
         args, kwargs, embedded = message.decode()
