@@ -45,10 +45,12 @@ def cancel(subscription: Subscription, actor: str) -> None:
 
 
 def can_resume(subscription: Subscription) -> bool:
-    """Not once other time has been bought to follow it, which it would then charge for again."""
+    """Not once other time has been bought to follow it, which it would then charge for again. Nor
+    while access is off, since resuming would not bring it back."""
     entitlement = subscription.entitlement
     return (
         subscription.is_live
+        and entitlement.is_active
         and subscription.cancel_at is not None
         and get_provider(subscription.provider).can_resume
         and not offers.renewing(entitlement)
@@ -77,6 +79,10 @@ def other_plans(subscription: Subscription) -> list[Price]:
         Subscription.Status.ACTIVE,
     }
     if current.is_metered or subscription.is_cancelled or not in_good_standing:
+        return []
+    # The provider would credit the unused time of a payment that the customer has got back.
+    running = subscription.periods.filter(ends_at__gt=clock.now()).select_related("payment")
+    if not subscription.entitlement.is_active or not all(each.is_paid_for for each in running):
         return []
     plans = Price.objects.on_sale().filter(
         product__in=current.product.tiers(),
@@ -121,8 +127,8 @@ def change_plan(
 def _check_plan(subscription: Subscription, price: Price) -> None:
     if price not in other_plans(subscription):
         message = _(
-            "It can move only while it renews and nothing is overdue, and only to another "
-            "recurring plan of the same family and currency."
+            "It can move only while it renews and nothing is overdue, refunded or disputed, and "
+            "only to another recurring plan of the same family and currency."
         )
         raise ValidationError({"price": message})
 

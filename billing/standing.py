@@ -57,7 +57,7 @@ def _for_ever(entitlement: Entitlement) -> Standing:
 
 def _by_time(entitlement: Entitlement, periods: list[Period]) -> Standing:
     now = clock.now()
-    _close_gaps(periods)
+    _queue_prepaid(periods)
     good = [period for period in periods if period.is_paid_for]
     last_end = max(map(_end, periods))
     paid_until = max(map(_end, good), default=min(period.starts_at for period in periods))
@@ -84,7 +84,12 @@ def _by_time(entitlement: Entitlement, periods: list[Period]) -> Standing:
         may_recover = any(not each.is_cancelled for each in subscriptions)
         status = Status.SUSPENDED if may_recover else Status.EXPIRED
 
-    plan = current.subscription or current
+    # An upgrade whose payment is gone leaves them on the plan that they still pay for.
+    upgrade_is_unpaid = any(
+        period.subscription_id == current.subscription_id and period.starts_at > current.starts_at
+        for period in running
+    )
+    plan = current if upgrade_is_unpaid else current.subscription or current
     changes = [access_until, *(period.starts_at for period in periods)]
     next_change_at = min((moment for moment in changes if moment > now), default=None)
     return Standing(
@@ -99,19 +104,24 @@ def _by_time(entitlement: Entitlement, periods: list[Period]) -> Standing:
     )
 
 
-def _close_gaps(periods: list[Period]) -> None:
-    """Prepaid time that was queued behind refunded time moves up, in memory only: a refund that
-    fails then undoes the move."""
-    covered_until, has_gap = None, False
+def _queue_prepaid(periods: list[Period]) -> None:
+    """Prepaid time moves up when time before it is refunded, and back when time that it was bought
+    to replace turns out to be paid for. In memory only, since either can still be undone."""
+    covered_until, paid_until, has_gap = None, None, False
     for period in periods:
         if period.payment and period.payment.standing == Payment.Standing.REVERSED:
             has_gap = True
             continue
-        if has_gap and period.kind == Period.Kind.PREPAID:
-            earliest = max(filter(None, [period.order.paid_at, covered_until]))
-            period.starts_at = min(period.starts_at, earliest)
-            period.ends_at = period.price.interval.after(period.starts_at)
+        if period.kind == Period.Kind.PREPAID:
+            starts_at = period.starts_at
+            if has_gap:
+                starts_at = min(starts_at, max(filter(None, [period.order.paid_at, covered_until])))
+            starts_at = max(starts_at, paid_until or starts_at)
+            if starts_at != period.starts_at:
+                period.starts_at, period.ends_at = starts_at, period.price.interval.after(starts_at)
         covered_until = max(filter(None, [covered_until, _end(period)]))
+        if period.is_paid_for:
+            paid_until = max(filter(None, [paid_until, _end(period)]))
 
 
 def _end(period: Period) -> datetime:
