@@ -25,7 +25,7 @@ def basis(price: Price) -> str:
     if price.is_metered:
         units = format_decimal(price.per_units, locale=locales.current())
         per = ngettext("for each unit", "for %(units)s units", price.per_units) % {"units": units}
-        return _("%(per)s, billed after each %(interval)s") % {
+        return _("%(per)s, billed for %(interval)s at a time") % {
             "per": per,
             "interval": price.interval,
         }

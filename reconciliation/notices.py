@@ -122,6 +122,8 @@ def _notify_if_needed(subscription: Subscription, upcoming: UpcomingCharge) -> N
         told_in_time=any(each.created_at <= charge.at - rules.ADVANCE_BY for each in earlier),
         is_cheaper=amount_changed and (amount or 0) < (expected or 0),
     )
+    if amount_changed and _changed_plan_since(subscription, due_by):
+        due_by = charge.at  # Nobody could have told them sooner.
     send_notice(
         Notice.objects.create(
             subscription=subscription,
@@ -138,6 +140,11 @@ def _notify_if_needed(subscription: Subscription, upcoming: UpcomingCharge) -> N
             credit_amount=max(upcoming.total.amount - upcoming.due.amount, 0),
         )
     )
+
+
+def _changed_plan_since(subscription: Subscription, moment: datetime) -> bool:
+    entries = subscription.order.audit_entries
+    return entries.filter(action="subscription.change_asked", at__gt=moment).exists()
 
 
 def _notices_of(subscription: Subscription, charge_at: datetime) -> QuerySet[Notice]:

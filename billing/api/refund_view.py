@@ -1,5 +1,7 @@
 """`POST /api/v1/orders/<id>/refund`"""
 
+from typing import Any
+
 from django.core.exceptions import ValidationError
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -11,9 +13,17 @@ from billing.api.inputs import StrictInput, find, optional_text
 from billing.models import Order, Payment
 
 
+class MinorUnitsField(serializers.IntegerField):
+    def to_internal_value(self, data: Any) -> int:
+        # An IntegerField reads 10.00 as 10, which would refund ten cents.
+        if "." in str(data):
+            raise serializers.ValidationError("Give it in minor units: 1000 for 10.00 USD.")
+        return super().to_internal_value(data)
+
+
 class RefundInput(StrictInput):
     payment = optional_text(255)
-    amount = serializers.IntegerField(min_value=1, required=False)
+    amount = MinorUnitsField(min_value=1, required=False)
     cancel_subscription = serializers.BooleanField(default=False)
 
 

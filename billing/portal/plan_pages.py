@@ -13,7 +13,7 @@ from django.utils.translation import gettext as _
 
 from billing import offers, plan_changes, providers, terms
 from billing.checkout import CheckoutRequest, start_checkout
-from billing.models import Entitlement, Order, Price, Subscription
+from billing.models import Entitlement, Order, Payment, Price, Subscription
 from billing.portal.order_link import order_view
 from billing.portal.throttle import too_many_attempts, wait_before_checkout
 from billing.runtime.failures import Failure
@@ -35,6 +35,8 @@ def summary(order: Order) -> dict[str, Any]:
     return {
         "entitlement": entitlement,
         "subscription": subscription,
+        "is_disputed": entitlement.status == Entitlement.Status.SUSPENDED
+        and entitlement.periods.filter(payment__standing=Payment.Standing.DISPUTED).exists(),
         "can_resume": subscription and plan_changes.can_resume(subscription),
         "can_change": subscription and bool(plan_changes.other_plans(subscription)),
         "can_extend": bool(_prices_to_extend(entitlement)),

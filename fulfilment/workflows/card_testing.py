@@ -36,8 +36,8 @@ def decide(step: StepContext) -> object:
         fraud.clear(customer, step.answer["by"])
     question = f"Ban {customer} for card testing?"
     detail = (
-        f"They had {fraud.recent_declines(customer)} declined attempts. Their subscriptions are "
-        "cancelled, every payment is refunded, and their access is revoked."
+        f"They had {fraud.recent_declines(customer)} declined attempts. Approving cancels their "
+        "subscriptions, refunds every payment and revokes their access."
     )
     return reviews.ask(step, settings.FRAUD_POLICY, question, detail)
 

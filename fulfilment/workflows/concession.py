@@ -39,7 +39,7 @@ def decide(step: StepContext) -> object:
     if not dispute.can_be_conceded:
         raise Skip("The dispute can no longer be conceded.")
     question = f"Accept the claim for {dispute.money} on {dispute.order}?"
-    effect = "The buyer is refunded, and any subscription is cancelled."
+    effect = "Approving refunds the buyer and cancels any subscription."
     return reviews.ask(step, settings.DISPUTE_POLICY, question, effect)
 
 

@@ -29,7 +29,9 @@ def start_refund(refund: Refund, is_full: bool, **_: Any) -> None:
 def email_customer(step: StepContext) -> object:
     refund = _standing_refund(step)
     template = "refund_full" if step.input["is_full"] else "refund_partial"
-    return send_to_buyer(template, refund.order, key=step.key, refund=refund)
+    return send_to_buyer(
+        template, refund.order, key=step.key, refund=refund, still_renews=_still_renews(refund)
+    )
 
 
 @refund_workflow.step(queue="mail")
@@ -55,6 +57,14 @@ def track_refund(step: StepContext) -> object:
     return analytics.track(
         event, refund.order.buyer, properties, key=step.key, at=refund.created_at
     )
+
+
+def _still_renews(refund: Refund) -> bool:
+    """A cancellation that goes with the refund may reach the provider after this mail has left."""
+    subscription = getattr(refund.order, "subscription", None)
+    if subscription is None or subscription.is_cancelled or refund.order.buyer.banned_at:
+        return False
+    return not refund.payment.refund_requests.filter(cancels_subscription=True).exists()
 
 
 def _standing_refund(step: StepContext) -> Refund:

@@ -191,3 +191,14 @@ def test_two_beats_send_one_notice(shop, simulator):
     together(*[lambda: notices.check(order.subscription.pk)] * 2)
     shop.worker.tick()
     assert len(notice_mails(simulator)) == Notice.objects.count() == 1
+
+
+def test_an_upgrade_in_the_last_week_is_announced_and_is_not_late(shop):
+    add_plan()
+    add_plan("team", name="Team", amount=2900)
+    order = shop.subscribe("stripe")
+    shop.pass_time(paid_until(order), days=-3)
+    shop.manage(order, "change", price="team")
+    shop.pass_time(minutes=1)
+    assert [(n.amount, n.status) for n in Notice.objects.all()] == [(2900, "sent")]
+    assert not Alert.objects.exists()
