@@ -12,7 +12,9 @@ from rich.table import Table
 from benchmarks.harness import Figure
 from config.stack.terminal import plain_console
 
-SUITES: list[str] = []
+SUITES: list[str] = [
+    "reconciliation",
+]
 
 
 def main() -> int:

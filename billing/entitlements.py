@@ -82,7 +82,7 @@ def refresh(entitlement_id: UUID, actor: str, *, paid: Order | None = None) -> E
 def _benefits(now: Standing) -> list[list[str]]:
     if now.status != Status.ACTIVE:
         return []
-    if now.price.product_id == now.order.price.product_id:
+    if now.price.product_id == now.order.price.product_id and not now.order.is_adopted:
         return list(now.order.promised_benefits)
     return now.price.product.benefit_terms()
 

@@ -26,9 +26,9 @@ RETRY = Retry()
 # it due again; of a finished one, it returns no row.
 STORE = """
     INSERT INTO billing_webhookevent AS event
-        (provider, event_id, type, object_id, payload, status, note, failures,
+        (provider, event_id, type, object_id, payload, was_fetched, status, note, failures,
          received_at, finished_at, due_at, wake_at)
-    VALUES (%s, %s, %s, %s, %s, %s, %s, 0, %s, %s, %s, %s)
+    VALUES (%s, %s, %s, %s, %s, %s, %s, %s, 0, %s, %s, %s, %s)
     ON CONFLICT (event_id, provider) DO UPDATE
         SET status = 'received', due_at = excluded.due_at, wake_at = excluded.wake_at
         WHERE event.status IN ('received', 'failed') AND excluded.status = 'received'
@@ -36,7 +36,9 @@ STORE = """
 """
 
 
-def store(provider: str, notification: Notification, payload: str) -> None:
+def store(
+    provider: str, notification: Notification, payload: str, *, was_fetched: bool = False
+) -> None:
     now = clock.now()
     reason = notification.ignored_because
     identity = [provider, notification.id, notification.type, notification.object_id, payload]
@@ -46,7 +48,7 @@ def store(provider: str, notification: Notification, payload: str) -> None:
     else:
         state = [Status.RECEIVED.value, "", now, None, now, resend_at(now, now)]
     with connection.cursor() as cursor:
-        cursor.execute(STORE, [*identity, *state])
+        cursor.execute(STORE, [*identity, was_fetched, *state])
         row = cursor.fetchone()
     if row and not reason:
         _wake(row[0])
@@ -115,14 +117,15 @@ def _act_on(event: WebhookEvent) -> str:
     notification = get_provider(event.provider).parse_webhook(event.payload)
     if notification.ignored_because:
         return notification.ignored_because
+    source = Source.RECONCILIATION if event.was_fetched else Source.WEBHOOK
     if notification.payment:
-        order = sync_payment(event.provider, notification.payment, Source.WEBHOOK)
+        order = sync_payment(event.provider, notification.payment, source)
     elif notification.decline_id:
-        order = sync_decline(event.provider, notification.decline_id, Source.WEBHOOK)
+        order = sync_decline(event.provider, notification.decline_id, source)
     elif notification.subscription_id:
-        order = sync_subscription(event.provider, notification.subscription_id, Source.WEBHOOK)
+        order = sync_subscription(event.provider, notification.subscription_id, source)
     else:
-        order = sync_checkout(event.provider, notification.checkout_id, Source.WEBHOOK)
+        order = sync_checkout(event.provider, notification.checkout_id, source)
     return "" if order else "It is not about a sale of this installation."
 
 

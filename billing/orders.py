@@ -103,7 +103,7 @@ def rebuild(snapshot: CheckoutSnapshot, source: Source) -> Order:
         product_name=price.product.name,
         promised_benefits=price.product.benefit_terms(),
         quantity=tag.quantity,
-        unit_amount=price.amount,
+        unit_amount=snapshot.subtotal.amount // tag.quantity or price.amount,
         currency=snapshot.total.currency,
         subtotal_amount=snapshot.subtotal.amount,
         total_amount=snapshot.total.amount,
@@ -149,6 +149,8 @@ def _pay(
     _submit(order, snapshot)
     order.status = Order.Status.PAID
     order.paid_at = snapshot.payment.paid_at if snapshot.payment else clock.now()
+    if subscription:
+        order.paid_at = min(subscription.started_at, order.paid_at)
     order.customer = customer = order.customer or _new_guest(order)
     if order.entitlement is None and snapshot.tag and snapshot.tag.entitlement_id:
         order.entitlement = entitlements.create(snapshot.tag.entitlement_id, order)

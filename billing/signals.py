@@ -1,12 +1,15 @@
 """Facts, each sent inside the transaction that writes it. A receiver's rows commit with the fact,
-and its exception undoes the fact. Receivers make no network calls."""
+and its exception undoes the fact. Receivers make no network calls. News is not sent for the
+history that `adopt` loads."""
 
 from django.dispatch import Signal
 
-order_paid = Signal()
+from billing.runtime.news import News
+
+order_paid = News()
 """With `order`."""
 
-order_failed = Signal()
+order_failed = News()
 """With `order`: a delayed payment did not arrive."""
 
 staff_needed = Signal()
@@ -15,25 +18,25 @@ staff_needed = Signal()
 staff_no_longer_needed = Signal()
 """With the `key` of an earlier `staff_needed`."""
 
-period_paid = Signal()
+period_paid = News()
 """With `period`: a subscription's payment other than the one at sign-up."""
 
-renewal_failed = Signal()
+renewal_failed = News()
 """With `subscription`, on every sync that finds a charge overdue."""
 
-renewal_settled = Signal()
+renewal_settled = News()
 """With `subscription`: nothing is overdue any more, because it was paid or cancelled."""
 
-subscription_cancelled = Signal()
+subscription_cancelled = News()
 """With `subscription`, and the audit `entry` that tells this time from others."""
 
-subscription_resumed = Signal()
+subscription_resumed = News()
 """With `subscription` and `entry`."""
 
-plan_changed = Signal()
+plan_changed = News()
 """With `subscription` and `entry`: an upgrade took effect, or a downgrade was booked."""
 
-access_ended = Signal()
+access_ended = News()
 """With `entitlement`, now suspended or expired, the `order` last in force, and `entry`."""
 
 grant_changed = Signal()
@@ -45,26 +48,26 @@ usage_summed = Signal()
 github_username_given = Signal()
 """With `order`."""
 
-order_expired = Signal()
+order_expired = News()
 """With `order`: its checkout was left unpaid."""
 
-refund_requested = Signal()
+refund_requested = News()
 """With the refund `request`."""
 
-refund_made = Signal()
+refund_made = News()
 """With `refund`, wherever it was made, and `is_full`: with it, nothing of the payment is left."""
 
-payment_reversed = Signal()
+payment_reversed = News()
 """With `payment`, on every sync that finds it wholly refunded or lost in a dispute."""
 
-dispute_changed = Signal()
+dispute_changed = News()
 """With `dispute`, which is new or has a new status, and `entry`."""
 
-fraud_warned = Signal()
+fraud_warned = News()
 """With a new fraud `warning`."""
 
-card_testing_suspected = Signal()
+card_testing_suspected = News()
 """With `customer` and their latest `order`, on every decline from the limit on."""
 
-customer_cleared = Signal()
+customer_cleared = News()
 """With `customer`, whose declines so far no longer count."""

@@ -59,10 +59,10 @@ def sync_checkout(
         subscription = None
         if snapshot.subscription_id:
             lock = exclusive(
-                _subscription_lock(provider, snapshot.subscription_id), patience=patience
+                subscription_lock(provider, snapshot.subscription_id), patience=patience
             )
             locks.enter_context(lock)
-            subscription = _read_subscription(adapter, snapshot.subscription_id, hint)
+            subscription = read_subscription(adapter, snapshot.subscription_id, hint)
         snapshot = replace(snapshot, payment=_with_aftermath(adapter, snapshot.payment, hint))
         with transaction.atomic():
             order = stored.select_for_update(no_key=True).first() or orders.rebuild(
@@ -86,8 +86,8 @@ def sync_subscription(
     """Reads a subscription and applies it. Returns its order, or None if it is not ours."""
     adapter = get_provider(provider)
     stored = Subscription.objects.filter(provider=provider, provider_id=provider_id)
-    with exclusive(_subscription_lock(provider, provider_id), patience=patience):
-        snapshot = _read_subscription(adapter, provider_id, hint)
+    with exclusive(subscription_lock(provider, provider_id), patience=patience):
+        snapshot = read_subscription(adapter, provider_id, hint)
         if known := stored.first():
             if snapshot is None:
                 raise _unknown_to_provider(provider_id)
@@ -97,7 +97,7 @@ def sync_subscription(
                 entitlements.refresh(known.entitlement_id, source)
                 signals.staff_no_longer_needed.send(Order, key=order.topic)
             return order
-    if snapshot is None or not _names_us(snapshot.tag):
+    if snapshot is None or not names_us(snapshot.tag):
         return None
     # A new subscription is reached through its checkout, which says who bought it and for what.
     checkout_id = adapter.checkout_of(provider_id)
@@ -114,7 +114,7 @@ def sync_again(subscription: Subscription, source: Source, *, patience: float = 
     subscription.refresh_from_db()
 
 
-def _read_subscription(
+def read_subscription(
     adapter: Provider, subscription_id: str, hint: PaymentHint | None
 ) -> SubscriptionSnapshot | None:
     snapshot = adapter.read_subscription(subscription_id)
@@ -161,11 +161,11 @@ def _unknown_to_provider(object_id: str) -> StaffMustAct:
     )
 
 
-def _subscription_lock(provider: str, provider_id: str) -> str:
+def subscription_lock(provider: str, provider_id: str) -> str:
     return f"{provider} subscription {provider_id}"
 
 
-def _names_us(tag: SaleTag | None) -> bool:
+def names_us(tag: SaleTag | None) -> bool:
     return tag is not None and tag.installation == str(Installation.current())
 
 
@@ -173,7 +173,7 @@ def _is_lost_sale(snapshot: CheckoutSnapshot) -> bool:
     """True of a checkout that we opened and a buyer finished, but a restored backup lacks."""
     return (
         snapshot.tag is not None
-        and _names_us(snapshot.tag)
+        and names_us(snapshot.tag)
         and snapshot.state not in {CheckoutState.OPEN, CheckoutState.EXPIRED}
         # An order with this id and another checkout means that someone copied our metadata.
         and not Order.objects.filter(id=snapshot.tag.order_id).exists()

@@ -29,6 +29,7 @@ SALES = [
     "fulfilment.view_notice",
     "fulfilment.view_recovery",
     "fulfilment.view_run",
+    "reconciliation.view_finding",
 ]
 
 ROLES = {
@@ -54,6 +55,9 @@ ROLES = {
         "billing.refund_payment",
         "billing.view_revenue",
         "fulfilment.review_run",
+        "reconciliation.view_comparison",
+        "reconciliation.start_comparison",
+        "reconciliation.dismiss_finding",
     ],
 }
 

@@ -29,6 +29,8 @@ MENU = {
     ],
     "Delivery": [
         ("Alerts", "warning", "fulfilment.alert"),
+        ("Findings", "rule", "reconciliation.finding"),
+        ("Comparisons", "compare_arrows", "reconciliation.comparison"),
         ("Runs", "conveyor_belt", "fulfilment.run"),
         ("Events", "webhook", "billing.webhookevent"),
         ("Emails", "mail", "fulfilment.email"),

@@ -51,6 +51,7 @@ SETTINGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "TRUSTED_PROXIES": (types.whole_number(0, 10), "0"),
     "FOLLOW_UP_DAYS": (types.three_rising_days, "7,14,30"),
     "RECOVERY_SECOND_EMAIL": (types.boolean, "false"),
+    "RECONCILE_HOUR": (types.hour_or_off, "3"),
     "EMAIL_FROM": (types.mailbox, ""),
     "RESEND_API_KEY": (types.matching(r"re_\S+", "a Resend key that starts with re_"), ""),
     "EMAIL_URL": (types.smtp_server, ""),

@@ -144,3 +144,9 @@ def three_rising_days(value: str) -> list[int]:
         if first < second < third:
             return [first, second, third]
     raise ValueError("must be three rising numbers of days up to 365, like 7,14,30")
+
+
+def hour_or_off(value: str) -> int | None:
+    with suppress(ValueError):
+        return None if value.lower() == "off" else whole_number(0, 23)(value)
+    raise ValueError("must be an hour from 0 to 23, or off")

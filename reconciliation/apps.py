@@ -8,3 +8,4 @@ class ReconciliationConfig(AppConfig):
 
     def ready(self) -> None:
         import_module("reconciliation.notices")
+        import_module("reconciliation.digest")

@@ -15,6 +15,7 @@ from billing.providers import get_provider
 from billing.providers.snapshots import UpcomingCharge
 from billing.runtime import clock
 from billing.sync import sync_again
+from fulfilment.mail.staleness import STALE_AFTER
 from fulfilment.models import Notice
 from fulfilment.workflows.pre_charge_notice import send_notice
 from reconciliation import notice_rules as rules
@@ -54,7 +55,8 @@ def check(subscription_id: UUID) -> None:
 def report_if_missed(period: Period, **_: Any) -> None:
     """A charge that needed a notice came without one, as after a long outage."""
     subscription = period.subscription
-    if subscription is None or period.kind != Period.Kind.PAID:
+    is_old = period.starts_at < clock.now() - STALE_AFTER
+    if subscription is None or period.kind != Period.Kind.PAID or is_old:
         return
     earlier = subscription.periods.filter(pk__lt=period.pk).exclude(kind=Period.Kind.ON_ACCOUNT)
     last = earlier.last()

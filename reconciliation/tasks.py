@@ -2,7 +2,7 @@ from uuid import UUID
 
 from celery import shared_task
 
-from reconciliation import notices, pending_checkouts, renewals
+from reconciliation import notices, pending_checkouts, renewals, schedule
 
 
 @shared_task(name="checkouts.sweep")
@@ -43,3 +43,18 @@ def sweep_notices() -> int:
 @shared_task(name="notices.check")
 def check_notices(subscription_id: str) -> None:
     notices.check(UUID(subscription_id))
+
+
+@shared_task(name="reconciliation.tick")
+def start_what_is_due() -> None:
+    schedule.tick()
+
+
+@shared_task(name="reconciliation.compare")
+def compare(scope: str) -> None:
+    schedule.compare(scope)
+
+
+@shared_task(name="reconciliation.job")
+def run_job(name: str) -> None:
+    schedule.run_job(name)

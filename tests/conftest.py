@@ -67,6 +67,7 @@ def _fixed_settings() -> dict[str, str]:
         "ADMIN_EMAIL": "admin@example.com",
         "GITHUB_TOKEN": f"ghp_{secrets.token_hex(18)}",
         "POSTHOG_API_KEY": f"phc_{secrets.token_hex(12)}",
+        "RECONCILE_HOUR": "off",
         "OUTBOUND_TIMEOUT_SECONDS": "2",
         "no_proxy": "127.0.0.1,localhost",
     }

@@ -1,16 +1,25 @@
 """The cast of most tests: the simulator, a worker, and a shop served over HTTP."""
 
+import io
+import json
 import os
 import shutil
+from contextlib import suppress
 
 import pytest
+from django.core.management import call_command
 from django.core.servers.basehttp import WSGIRequestHandler
 from django.test import TransactionTestCase
 from django.test.testcases import LiveServerThread
 from hypothesis import settings as hypothesis_settings
 from playwright.sync_api import sync_playwright
 
+from billing.models import Installation
+from billing.providers.paypal.adapter import PayPal
+from billing.providers.stripe.adapter import Stripe
+from billing.runtime import clock
 from config import settings as project_settings
+from reconciliation.management.commands import reconcile
 from tests.support.database import empty_tables
 from tests.support.live_server import ServerWithLastingThreads
 from tests.support.shop import Shop
@@ -87,3 +96,24 @@ def browser(monkeypatch):
         browser = playwright.chromium.launch(executable_path=chromium)
         yield browser
         browser.close()
+
+
+@pytest.fixture
+def command(shop, monkeypatch):
+    """Runs a command as an operator would, lets the workers finish, and returns its JSON."""
+    Installation.objects.update(created_at=clock.now())
+    for provider in (Stripe, PayPal):
+        monkeypatch.setattr(provider, "bulk_calls_per_second", 1000)
+    monkeypatch.setattr(reconcile, "PAUSES", ())
+
+    def run(*arguments):
+        output, exits_with = io.StringIO(), 1
+        with suppress(SystemExit):
+            call_command(*arguments, "--json", stdout=output)
+            exits_with = 0
+        shop.worker.drain()
+        result = json.loads(output.getvalue())
+        assert exits_with == (not result["ok"])
+        return result
+
+    return run

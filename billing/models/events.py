@@ -18,6 +18,8 @@ class WebhookEvent(models.Model):
     object_id = models.CharField(max_length=255, blank=True, db_index=True)
     # Text, not jsonb: it keeps the signed bytes, and jsonb refuses some valid JSON (\u0000).
     payload = models.TextField()
+    # True if we got it from the provider's list, because it was not delivered.
+    was_fetched = models.BooleanField(default=False)
     status = models.CharField(max_length=20, choices=Status, default=Status.RECEIVED)
     # Why it was ignored, or the last error.
     note = models.TextField(blank=True)

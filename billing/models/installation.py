@@ -4,6 +4,8 @@ from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.db import models
 
+from billing.runtime import clock
+
 
 class Installation(models.Model):
     """The one row that says whose database this is.
@@ -13,6 +15,7 @@ class Installation(models.Model):
 
     id = models.PositiveSmallIntegerField(primary_key=True, default=1)
     public_id = models.UUIDField(default=uuid.uuid4)
+    created_at = models.DateTimeField(default=clock.now)
     mode = models.CharField(max_length=10)
 
     class Meta:

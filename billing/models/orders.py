@@ -16,11 +16,12 @@ if TYPE_CHECKING:
 
 
 class Source(models.TextChoices):
-    """The three paths by which we hear that something changed at a provider."""
+    """How we hear that something changed at a provider: three paths, and taking one over."""
 
     RETURN = "return", "The buyer's return"
     WEBHOOK = "webhook", "Webhook"
     RECONCILIATION = "reconciliation", "Reconciliation"
+    ADOPTION = "adoption", "Adopted with the account"
 
 
 class Order(models.Model):
@@ -39,6 +40,8 @@ class Order(models.Model):
     status = models.CharField(max_length=20, choices=Status, default=Status.PENDING)
     provider = models.CharField(max_length=20)
     checkout_id = models.CharField(max_length=255, db_index=True)
+    # Sold before Tillkeeper. It has whatever benefits its product has now.
+    is_adopted = models.BooleanField(default=False)
     checkout_url = models.TextField(blank=True)
 
     # Null until a guest has paid.
@@ -179,6 +182,8 @@ class Payment(models.Model):
     standing = models.CharField(max_length=20, choices=Standing, default=Standing.KEPT)
     receipt_url = models.TextField(blank=True)
     paid_at = models.DateTimeField(db_index=True)
+    # When reconciliation first found it in the provider's list.
+    listed_at = models.DateTimeField(null=True)
     first_seen_by = models.CharField(max_length=20, choices=Source)
 
     class Meta:

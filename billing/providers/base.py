@@ -1,9 +1,11 @@
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, ClassVar
 
 from billing.money import Money
+from billing.providers.heritage import Heirloom, Scope
+from billing.providers.sightings import Page
 from billing.providers.snapshots import (
     Aftermath,
     CheckoutSnapshot,
@@ -49,6 +51,18 @@ class Provider(ABC):
 
     longest_checkout_pause: ClassVar[timedelta] = timedelta(hours=1)
     """The longest that reconciliation may leave an open checkout unread."""
+
+    lists: ClassVar[tuple[str, ...]]
+    """What `list_page` can list, in the order in which to compare them."""
+
+    lists_of_reversals: ClassVar[tuple[str, ...]]
+    """Those of `lists` that show refunds and disputes."""
+
+    listing_lag: ClassVar[timedelta] = timedelta(minutes=5)
+    """How long a payment can take to show in a list."""
+
+    bulk_calls_per_second: ClassVar[float]
+    """For reconciliation and adoption: well inside the rate limit."""
 
     # The catalog. These make no call.
 
@@ -146,6 +160,28 @@ class Provider(ABC):
     def read_decline(self, attempt_id: str) -> DeclineSnapshot | None:
         """None unless it was a declined attempt to pay by card at one of our checkouts."""
         return None
+
+    # Reconciliation and adoption
+
+    @abstractmethod
+    def list_page(self, name: str, since: datetime, cursor: str) -> Page:
+        """At least all that was made or changed since then. The first cursor is ""."""
+
+    @abstractmethod
+    def undelivered_events(self, since: datetime, until: datetime) -> Iterator[str]:
+        """Payloads for `parse_webhook`. Some may have been delivered."""
+
+    def set_customer_email(self, customer_id: str, email: str) -> None:
+        """Called only for a customer that a list showed."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def clean_adoption_scope(self, typed: list[str]) -> tuple[str, ...]:
+        """The ids to limit adoption to. Raises ValidationError. Makes no call."""
+
+    @abstractmethod
+    def heritage(self, scope: Scope, has_payment: Callable[[str], bool]) -> Iterator[Heirloom]:
+        """What no Tillkeeper made: prices first, and subscriptions before other payments."""
 
     # Webhooks
 

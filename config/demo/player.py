@@ -22,6 +22,8 @@ from config.stack.terminal import plain_console
 # Leases and sweeps run on real time, which moving the sandbox's clock cannot skip.
 HURRIED = {"STEP_LEASE_SECONDS": "3", "SWEEP_SECONDS": "1"}
 UNATTENDED = {"DISPUTE_POLICY": "auto", "FRAUD_POLICY": "auto"}
+# Or every jump of the clock would start a comparison, and spoil which path a story shows.
+ON_DEMAND = {"RECONCILE_HOUR": "off"}
 
 
 def play(names: list[str], *, as_json: bool) -> bool:
@@ -30,7 +32,7 @@ def play(names: list[str], *, as_json: bool) -> bool:
         raise StackError(f"No story is called {unknown[0]}. There are: {', '.join(STORIES)}.")
     console = plain_console(quiet=as_json)
     console.print("Starting a throwaway sandbox...", style="dim")
-    given = environment.without_settings(os.environ) | HURRIED | UNATTENDED
+    given = environment.without_settings(os.environ) | HURRIED | UNATTENDED | ON_DEMAND
     with (
         tempfile.TemporaryDirectory(prefix="tillkeeper-demo-") as directory,
         system.running(given, DataDir(Path(directory)), port=0) as stack,

@@ -3,10 +3,15 @@
 Stories are listed before Django is set up, so whatever uses models is imported late.
 """
 
+import io
+import json
 import signal
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Any
+
+from django.core.management import call_command
 
 from config.sandbox import ledger
 from config.sandbox.catalog import REPOSITORY
@@ -62,6 +67,24 @@ class Stage:
 
     def move_clock_to(self, moment: datetime, **later: float) -> None:
         self.move_clock(seconds=(moment + timedelta(**later) - self.now()).total_seconds())
+
+    def command(self, *arguments: str) -> Any:
+        """Runs one of `tillkeeper`'s commands on the sandbox, and returns its JSON."""
+        output = io.StringIO()
+        with suppress(SystemExit):
+            call_command(*arguments, "--json", stdout=output)
+        result = json.loads(output.getvalue())
+        self.expect(f"{arguments[0]} ends well", result["ok"])
+        return result
+
+    def show_adopted_order(self) -> None:
+        """Adds the newest to the timelines that are printed."""
+        from billing.models import Order
+
+        order = Order.objects.filter(is_adopted=True).latest("created_at")
+        self.checkouts.append(
+            Checkout(str(order.pk), order.provider, order.checkout_id, order.email, "")
+        )
 
     def kill(self, process: str) -> None:
         self._stack.children[process].send(signal.SIGKILL)

@@ -10,6 +10,7 @@ from fulfilment.engine import runs
 from fulfilment.engine.outcomes import Skip
 from fulfilment.engine.workflow import StepContext, Workflow
 from fulfilment.mail.sending import send_to_buyer, send_to_subscriber
+from fulfilment.mail.staleness import skip_if_stale
 
 access_ended = Workflow("access-ended")
 
@@ -26,6 +27,7 @@ def email_end(step: StepContext) -> object:
     entitlement = Entitlement.objects.get(orders=order)
     if entitlement.is_active:
         raise Skip("Access has been restored since.")
+    skip_if_stale(entitlement.access_until)
     if renewing := offers.renewing(entitlement):
         return send_to_subscriber("access_suspended", renewing[0], key=step.key)
     return send_to_buyer("access_expired", order, key=step.key, entitlement=entitlement)

@@ -10,6 +10,8 @@ github_username = Workflow("github-username")
 
 
 def ask_for_github_username(order: Order) -> None:
+    if order.is_adopted and not order.github_username:
+        return  # Taking over an account writes to nobody. Their order's page asks.
     tried = order.github_username
     subject = f"{order.id}:{tried.lower()}"
     runs.start(github_username, subject, topic=order.topic, order_id=str(order.id), tried=tried)

@@ -14,6 +14,7 @@ from fulfilment.engine import runs
 from fulfilment.engine.outcomes import Skip
 from fulfilment.engine.workflow import StepContext, Workflow
 from fulfilment.mail.sending import send, send_to_buyer
+from fulfilment.mail.staleness import skip_if_stale
 from fulfilment.workflows import follow_ups
 
 purchase = Workflow("purchase")
@@ -51,6 +52,8 @@ def email_confirmation(step: StepContext) -> object:
     order = _order(step)
     if order.entitlement and order.entitlement.status == Entitlement.Status.REVOKED:
         raise Skip("The payment went back, or the customer is banned.")
+    if order.entitlement and not order.entitlement.is_active:
+        skip_if_stale(order.paid_at)
     subscription = getattr(order, "subscription", None)
     return send_to_buyer("purchase_confirmation", order, key=step.key, subscription=subscription)
 
@@ -59,6 +62,7 @@ def email_confirmation(step: StepContext) -> object:
 def notify_admin(step: StepContext) -> object:
     if not settings.ADMIN_EMAIL:
         raise Skip("ADMIN_EMAIL is not set.")
+    skip_if_stale(_order(step).paid_at)
     return send("admin_new_sale", [settings.ADMIN_EMAIL], key=step.key, order=_order(step))
 
 

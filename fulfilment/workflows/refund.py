@@ -13,6 +13,7 @@ from fulfilment.engine import runs
 from fulfilment.engine.outcomes import Skip
 from fulfilment.engine.workflow import StepContext, Workflow
 from fulfilment.mail.sending import send, send_to_buyer
+from fulfilment.mail.staleness import skip_if_stale
 
 refund_workflow = Workflow("refund")
 
@@ -28,6 +29,7 @@ def start_refund(refund: Refund, is_full: bool, **_: Any) -> None:
 @refund_workflow.step(queue="mail")
 def email_customer(step: StepContext) -> object:
     refund = _standing_refund(step)
+    skip_if_stale(refund.created_at)
     template = "refund_full" if step.input["is_full"] else "refund_partial"
     return send_to_buyer(template, refund.order, key=step.key, refund=refund)
 
@@ -37,6 +39,7 @@ def notify_admin(step: StepContext) -> object:
     if not settings.ADMIN_EMAIL:
         raise Skip("ADMIN_EMAIL is not set.")
     refund, to = _standing_refund(step), [settings.ADMIN_EMAIL]
+    skip_if_stale(refund.created_at)
     is_full = step.input["is_full"]
     return send(
         "admin_refund", to, key=step.key, order=refund.order, refund=refund, is_full=is_full

@@ -11,6 +11,7 @@ from fulfilment.engine import runs
 from fulfilment.engine.outcomes import Skip
 from fulfilment.engine.workflow import StepContext, Workflow
 from fulfilment.mail.sending import send_to_subscriber
+from fulfilment.mail.staleness import skip_if_stale
 
 renewal = Workflow("renewal")
 
@@ -24,6 +25,7 @@ def start_renewal(period: Period, **_: Any) -> None:
 @renewal.step(queue="mail")
 def email_receipt(step: StepContext) -> object:
     payment = Payment.objects.get(pk=step.input["payment"])
+    skip_if_stale(payment.paid_at)
     if payment.standing == Payment.Standing.REVERSED:
         raise Skip("The payment has gone back since.")
     return send_to_subscriber(

@@ -11,6 +11,7 @@ from fulfilment.engine import runs
 from fulfilment.engine.outcomes import Skip
 from fulfilment.engine.workflow import StepContext, Workflow
 from fulfilment.mail.sending import send_to_subscriber
+from fulfilment.mail.staleness import skip_if_stale
 
 subscription_change = Workflow("subscription-change")
 
@@ -35,6 +36,7 @@ def email_change(step: StepContext) -> object:
     )
     if subscription.is_cancelled != (change == "subscription_cancelled"):
         raise Skip("It is no longer true.")
+    skip_if_stale(subscription.ended_at)
     return send_to_subscriber(change, subscription, key=step.key)
 
 

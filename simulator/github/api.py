@@ -79,6 +79,18 @@ def get_repository(world: World, request: Request, owner: str, name: str) -> Rep
     return json_reply(shown | {"permissions": rights})
 
 
+@routes.on("GET", "/repos/{owner}/{repo}/collaborators")
+def list_collaborators(world: World, request: Request, owner: str, name: str) -> Reply:
+    repository = _found(repositories.find(world, owner, name))
+    ids = [
+        repository["owner_id"],
+        *(row["id"] for row in repositories.collaborators(world, repository)),
+    ]
+    people = [_found(accounts.table(world).get(account_id)) for account_id in ids]
+    shown = [accounts.present(world, account) for account in people if account["type"] == "User"]
+    return _paged(world, request, shown)
+
+
 @routes.on("GET", COLLABORATOR)
 def check_collaborator(world: World, request: Request, owner: str, name: str, login: str) -> Reply:
     repository = _found(repositories.find(world, owner, name))
@@ -125,12 +137,17 @@ def remove_collaborator(world: World, request: Request, owner: str, name: str, l
 @routes.on("GET", "/repos/{owner}/{repo}/invitations")
 def list_invitations(world: World, request: Request, owner: str, name: str) -> Reply:
     repository = _found(repositories.find(world, owner, name))
-    invitations = list(repositories.invitations(world, repository))
+    invitations = repositories.invitations(world, repository)
+    return _paged(
+        world, request, [_present_invitation(world, repository, row) for row in invitations]
+    )
+
+
+def _paged(world: World, request: Request, rows: list[Json]) -> Reply:
     size = min(_positive(request, "per_page", PAGE_SIZE), LARGEST_PAGE_SIZE)
     page = _positive(request, "page", 1)
-    last = math.ceil(len(invitations) / size)
-    shown = invitations[(page - 1) * size : page * size]
-    reply = json_reply([_present_invitation(world, repository, row) for row in shown])
+    last = math.ceil(len(rows) / size)
+    reply = json_reply(rows[(page - 1) * size : page * size])
     pages = {"next": page + 1, "last": last} if page < last else {}
     pages |= {"prev": page - 1, "first": 1} if page > 1 else {}
     links = ", ".join(

@@ -13,7 +13,7 @@ from billing.providers.stripe.adapter import Stripe
 from fulfilment.benefits.license_key import LicenseKey
 from fulfilment.models import Alert, Run
 from tests.support.races import together
-from tests.support.shop import ACCESS, CONFIRMATION, add_product, event_body
+from tests.support.shop import ACCESS, CONFIRMATION, PATHS, add_product, event_body
 from tests.support.stripe import stripe_client
 
 
@@ -38,20 +38,20 @@ def assert_delivered_once(simulator, order):
     assert simulator.repository()["invitations_sent"] == 1
 
 
-@pytest.mark.parametrize("first", Source.values)
+@pytest.mark.parametrize("first", PATHS)
 def test_any_one_path_delivers_and_the_others_then_change_nothing(shop, simulator, first):
     order = shop.checkout()
     back = simulator.checkout(order, "pay")["redirect_url"]
     notice(first, shop, back)
     assert_delivered_once(simulator, order)
 
-    for path in Source.values:
+    for path in PATHS:
         notice(path, shop, back)
     assert_delivered_once(simulator, order)
     assert (Payment.objects.get().first_seen_by, Payment.objects.get().amount) == (first, 4900)
 
 
-@pytest.mark.parametrize("path", Source.values)
+@pytest.mark.parametrize("path", PATHS)
 def test_a_full_discount_gives_a_license_and_no_revenue(shop, simulator, path):
     order = shop.checkout()
     notice(path, shop, simulator.checkout(order, "pay", promotion_code="FREE100")["redirect_url"])

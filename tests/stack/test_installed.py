@@ -85,4 +85,4 @@ def test_every_demo_story_ends_well(tillkeeper, another_project):
     assert [(story["story"], story["ok"]) for story in stories] == [(n, True) for n in STORIES]
     for story in stories:
         assert story.keys() == {"story", "ok", "timeline"}
-        assert "order.created" in [moment["name"] for moment in story["timeline"]]
+        assert {"order.created", "order.adopted"} & {moment["name"] for moment in story["timeline"]}

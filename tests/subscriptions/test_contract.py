@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from billing.models import AuditEntry, License, Payment, Source
+from billing.models import AuditEntry, License, Payment
 from billing.providers import get_provider
 from billing.runtime.failures import StaffMustAct, TryLater
 from fulfilment.models import Alert
@@ -21,10 +21,10 @@ from tests.subscriptions.looking import (
     renew,
     subscription_of,
 )
-from tests.support.shop import ACCESS, CONFIRMATION, add_plan, fresh
+from tests.support.shop import ACCESS, CONFIRMATION, PATHS, add_plan, fresh
 
 
-@pytest.mark.parametrize("path", Source.values)
+@pytest.mark.parametrize("path", PATHS)
 def test_a_purchase_is_delivered_once_by_any_path(shop, simulator, provider, path):
     order = shop.checkout(provider=provider, quantity=2)
     if path == "return":

@@ -13,6 +13,7 @@ from billing.runtime import clock
 from fulfilment.models import Step
 from tests.support.simulator import REPOSITORY
 
+PATHS = ["return", "webhook", "reconciliation"]
 CONFIRMATION = "Your order of Starter Kit"
 ACCESS = "Your GitHub access to Starter Kit"
 USERNAME_REQUEST = "Which GitHub account should we invite?"

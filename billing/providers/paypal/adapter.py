@@ -1,5 +1,5 @@
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime, timedelta
 
 from django.core.exceptions import ValidationError
@@ -9,16 +9,20 @@ from billing.intervals import Interval
 from billing.models import Dispute, Order, Price, RefundRequest, Subscription
 from billing.money import Money
 from billing.providers.base import Provider
+from billing.providers.heritage import Heirloom, Scope
 from billing.providers.paypal import (
     aftermath,
     amounts,
     changes,
     client,
+    heritage,
+    listing,
     opening,
     orders,
     subscriptions,
     webhooks,
 )
+from billing.providers.sightings import Page
 from billing.providers.snapshots import (
     Aftermath,
     CheckoutSnapshot,
@@ -38,6 +42,10 @@ SUBSCRIPTION_PREFIX = "I-"
 class PayPal(Provider):
     name = client.NAME
     label = "PayPal"
+    lists = listing.LISTS
+    lists_of_reversals = ("transactions", "disputes")
+    listing_lag = listing.LAG
+    bulk_calls_per_second = 10
     unpaid_checkout_life = timedelta(hours=3)
     # An approval lapses within hours unless we capture it.
     longest_checkout_pause = timedelta(minutes=5)
@@ -106,6 +114,20 @@ class PayPal(Provider):
 
     def concede(self, dispute: Dispute) -> None:
         aftermath.concede(dispute)
+
+    def list_page(self, name: str, since: datetime, cursor: str) -> Page:
+        return listing.page(name, since, cursor)
+
+    def undelivered_events(self, since: datetime, until: datetime) -> Iterator[str]:
+        return listing.undelivered_events(since, until)
+
+    def clean_adoption_scope(self, typed: list[str]) -> tuple[str, ...]:
+        if not typed:
+            raise ValidationError("Name the PayPal plans to take over: --plan P-…")
+        return tuple(self.clean_id("price", each) for each in typed)
+
+    def heritage(self, scope: Scope, has_payment: Callable[[str], bool]) -> Iterator[Heirloom]:
+        return heritage.heritage(scope)
 
     def verify_webhook(self, body: bytes, headers: Mapping[str, str]) -> None:
         webhooks.verify(body, headers)

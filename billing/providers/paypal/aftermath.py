@@ -47,7 +47,9 @@ def read(hint: PaymentHint) -> Aftermath:
             key=lambda refund: refund.at,
         ),
         disputes=[
-            _dispute(each) for each in disputes if hint.payment_id in payments_of_dispute(each)
+            dispute_snapshot(each)
+            for each in disputes
+            if hint.payment_id in payments_of_dispute(each)
         ],
         is_wholly_refunded=capture.get("status") == "REFUNDED",
     )
@@ -101,7 +103,7 @@ def _refund(refund: Json) -> RefundSnapshot:
     )
 
 
-def _dispute(dispute: Json) -> DisputeSnapshot:
+def dispute_snapshot(dispute: Json) -> DisputeSnapshot:
     status = "under_review"
     if dispute["status"] == "RESOLVED":
         status = OUTCOMES.get(dispute.get("dispute_outcome", {}).get("outcome_code"), "closed")

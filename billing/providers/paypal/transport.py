@@ -8,7 +8,7 @@ import paypalrestsdk
 import requests
 from django.conf import settings
 
-from billing.runtime import http
+from billing.runtime import http, pacing
 from billing.runtime.failures import Failure, StaffMustAct, TryLater, http_failure
 
 Json = dict[str, Any]
@@ -54,6 +54,7 @@ class Transport(paypalrestsdk.Api):
             return send_with(self._signed_headers(refused=signed["Authorization"]))
 
     def http_call(self, url: str, method: str, **options: Any) -> Json:
+        pacing.before_call()
         response = http.request("PayPal", method, url, allow_redirects=False, **options)
         reply = {} if response.status_code == 204 else _json(response)
         if response.status_code >= 300:

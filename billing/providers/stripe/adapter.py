@@ -1,13 +1,15 @@
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 
 from django.core.exceptions import ValidationError
 
-from billing.cleaning import identifier
+from billing.cleaning import ascii_email_address, identifier
 from billing.models import Order, Price, RefundRequest, Subscription, UsageReport
 from billing.money import Money
 from billing.providers.base import Provider
+from billing.providers.heritage import Heirloom, Scope
+from billing.providers.sightings import Page
 from billing.providers.snapshots import (
     Aftermath,
     CheckoutSnapshot,
@@ -25,6 +27,8 @@ from billing.providers.stripe import (
     amounts,
     changes,
     client,
+    heritage,
+    listing,
     meters,
     opening,
     reading,
@@ -40,6 +44,10 @@ LARGEST_AMOUNTS = {"IDR": 999_999_999_999, "COP": 9_999_999_999, "INR": 999_999_
 class Stripe(Provider):
     name = client.NAME
     label = "Stripe"
+    lists = tuple(listing.LISTS)
+    lists_of_reversals = ("refunds", "disputes")
+    # Of the 25 that Stripe allows to one endpoint, and to all of them in test mode.
+    bulk_calls_per_second = 15
     can_resume = True
 
     def check_amount(self, money: Money) -> None:
@@ -107,6 +115,22 @@ class Stripe(Provider):
 
     def read_decline(self, attempt_id: str) -> DeclineSnapshot | None:
         return aftermath.read_decline(attempt_id)
+
+    def list_page(self, name: str, since: datetime, cursor: str) -> Page:
+        return listing.page(name, since, cursor)
+
+    def undelivered_events(self, since: datetime, until: datetime) -> Iterator[str]:
+        return listing.undelivered_events(since, until)
+
+    def set_customer_email(self, customer_id: str, email: str) -> None:
+        with client.calling() as stripe:
+            stripe.v1.customers.update(customer_id, {"email": ascii_email_address(email)})
+
+    def clean_adoption_scope(self, typed: list[str]) -> tuple[str, ...]:
+        return tuple(self.clean_id("product", each) for each in typed)
+
+    def heritage(self, scope: Scope, has_payment: Callable[[str], bool]) -> Iterator[Heirloom]:
+        return heritage.heritage(scope, has_payment)
 
     def verify_webhook(self, body: bytes, headers: Mapping[str, str]) -> None:
         webhooks.verify(body, headers)

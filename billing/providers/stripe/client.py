@@ -13,6 +13,7 @@ from requests.structures import CaseInsensitiveDict
 
 from billing.providers.base import EmailRefused
 from billing.providers.fingerprints import fingerprint
+from billing.runtime import pacing
 from billing.runtime.failures import StaffMustAct, TryLater, http_failure
 
 NAME = "stripe"
@@ -43,6 +44,12 @@ class NothingUpcoming(StaffMustAct):
 
 class ReplayedError(TryLater):
     """Stripe repeated the server error that it stored under our idempotency key."""
+
+
+class PacedClient(stripe.RequestsClient):
+    def request(self, *args: Any, **options: Any) -> Any:
+        pacing.before_call()
+        return super().request(*args, **options)
 
 
 @contextmanager
@@ -116,5 +123,5 @@ def _client(key: str, url: str, timeout: int, retries: int) -> stripe.StripeClie
         key,
         base_addresses={"api": url},
         max_network_retries=retries,
-        http_client=stripe.RequestsClient(timeout=timeout),
+        http_client=PacedClient(timeout=timeout),
     )

@@ -46,11 +46,8 @@ def checkout_of(subscription_id: str) -> str:
 
 def snapshot_of(subscription: Json, invoices: list[Json]) -> SubscriptionSnapshot:
     item = subscription["items"]["data"][0]
-    start, end = current_period(subscription)
-    status = _status(subscription)
-    # Stripe's own portal sets the first of these and leaves the second false.
-    cancel_at = subscription["cancel_at"] or (end if subscription["cancel_at_period_end"] else None)
-    renews = status in {"trialing", "active", "past_due"} and not (cancel_at and cancel_at <= end)
+    _start, end = current_period(subscription)
+    status = status_of(subscription)
     overdue = _overdue(invoices) if status in {"past_due", "unpaid"} else None
     card = (subscription["default_payment_method"] or {}).get("card") or {}
     next_price = _scheduled_price(subscription, end)
@@ -61,11 +58,7 @@ def snapshot_of(subscription: Json, invoices: list[Json]) -> SubscriptionSnapsho
         status=status,
         price=price_slug(item["price"]),
         next_price=price_slug({"id": next_price}) if next_price != item["price"]["id"] else "",
-        quantity=item.get("quantity") or 1,
         started_at=moment(subscription["start_date"]),
-        period_started_at=moment(start),
-        next_charge_at=moment(end) if renews else None,
-        cancel_at=moment(cancel_at) if cancel_at else None,
         ended_at=moment(subscription["ended_at"]) if subscription["ended_at"] else None,
         periods=periods_of(subscription, invoices),
         overdue=from_stripe(overdue["amount_remaining"], overdue["currency"]) if overdue else None,
@@ -74,12 +67,29 @@ def snapshot_of(subscription: Json, invoices: list[Json]) -> SubscriptionSnapsho
         payment_fix_url=(overdue or {}).get("hosted_invoice_url") or "",
         card_brand=card.get("brand", "").replace("unknown", ""),
         card_last4=card.get("last4", ""),
+        **terms_of(subscription, status),
         receipt_email=(subscription["customer"].get("email") or "").lower(),
-        terms_fingerprint=fingerprint([item["price"]["id"], next_price, subscription["discounts"]]),
     )
 
 
-def _status(subscription: Json) -> str:
+def terms_of(subscription: Json, status: str) -> Json:
+    """The fields of a snapshot that need no invoice, and so can be compared from a list."""
+    item = subscription["items"]["data"][0]
+    start, end = current_period(subscription)
+    # Stripe's own portal sets the first of these and leaves the second false.
+    cancel_at = subscription["cancel_at"] or (end if subscription["cancel_at_period_end"] else None)
+    renews = status in {"trialing", "active", "past_due"} and not (cancel_at and cancel_at <= end)
+    prices = [item["price"]["id"], _scheduled_price(subscription, end)]
+    return {
+        "quantity": item.get("quantity") or 1,
+        "period_started_at": moment(start),
+        "next_charge_at": moment(end) if renews else None,
+        "cancel_at": moment(cancel_at) if cancel_at else None,
+        "terms_fingerprint": fingerprint([*prices, subscription["discounts"]]),
+    }
+
+
+def status_of(subscription: Json) -> str:
     if subscription["status"] not in STATUSES:
         raise StaffMustAct(f"Stripe gave the unknown status {subscription['status']}.")
     status = STATUSES[subscription["status"]]

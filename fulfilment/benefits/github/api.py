@@ -2,8 +2,10 @@
 
 import re
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
+from itertools import count
 from typing import Any
 from urllib.parse import quote
 
@@ -56,13 +58,11 @@ def is_collaborator(repository: str, login: str) -> bool:
 
 
 def invitations(repository: str) -> list[Invitation]:
-    found: list[Invitation] = []
-    while True:
-        query = {"per_page": PAGE_SIZE, "page": len(found) // PAGE_SIZE + 1}
-        page = _call("GET", f"/repos/{repository}/invitations", params=query).json()
-        found += map(_invitation, page)
-        if len(page) < PAGE_SIZE:
-            return found
+    return list(map(_invitation, _listed(f"/repos/{repository}/invitations")))
+
+
+def collaborator_ids(repository: str) -> set[int]:
+    return {each["id"] for each in _listed(f"/repos/{repository}/collaborators")}
 
 
 def invite(repository: str, login: str, *, read_only: bool) -> Invitation | None:
@@ -79,6 +79,14 @@ def remove_collaborator(repository: str, login: str) -> None:
 
 def delete_invitation(repository: str, invitation_id: int) -> None:
     _call("DELETE", f"/repos/{repository}/invitations/{invitation_id}", 404)
+
+
+def _listed(path: str) -> Iterator[dict[str, Any]]:
+    for number in count(1):
+        page = _call("GET", path, params={"per_page": PAGE_SIZE, "page": number}).json()
+        yield from page
+        if len(page) < PAGE_SIZE:
+            return
 
 
 def _account(path: str) -> Account | None:

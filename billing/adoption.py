@@ -1,0 +1,196 @@
+"""Makes records of what a provider held before Tillkeeper. Each function is safe to repeat, and
+returns whether it added anything."""
+
+from dataclasses import replace
+from datetime import datetime
+from itertools import count
+
+from django.db import transaction
+from django.utils.text import slugify
+
+from billing import entitlements, payments, subscriptions
+from billing.cleaning import one_line
+from billing.models import (
+    AuditEntry,
+    Customer,
+    CustomerLink,
+    Order,
+    Price,
+    PriceLink,
+    PriceVersion,
+    Product,
+    ProductLink,
+    Source,
+    Subscription,
+)
+from billing.money import Money
+from billing.providers import get_provider
+from billing.providers.heritage import OldCustomer, OldPayment, OldPrice, OldSubscription
+from billing.providers.snapshots import PaymentHint
+from billing.runtime.failures import StaffMustAct
+from billing.runtime.locks import exclusive
+from billing.runtime.news import as_history
+from billing.sync import read_subscription, subscription_lock
+
+SOURCE = Source.ADOPTION
+# Holds payments that name no price. It is never on sale and gives nothing.
+OTHER_PAYMENTS = "other-payments"
+
+
+@transaction.atomic
+def adopt_price(provider: str, old: OldPrice) -> bool:
+    """Off sale, until staff have given its product benefits."""
+    if PriceVersion.price_known_as(provider, old.id):
+        return False
+    product = Product.objects.filter(
+        links__provider=provider, links__provider_id=old.product_id
+    ).first()
+    if product is None:
+        product = Product.objects.create(name=one_line(old.product_name)[:250])
+        ProductLink.objects.create(product=product, provider=provider, provider_id=old.product_id)
+    unit = old.interval.unit if old.interval else ""
+    price = product.prices.create(
+        slug=_free_slug(old.name or f"{product.name} {unit}"),
+        amount=old.money.amount,
+        currency=old.money.currency,
+        billing=old.billing,
+        interval_unit=unit,
+        interval_count=old.interval.count if old.interval else 1,
+        per_units=old.per_units,
+        is_active=False,
+    )
+    PriceLink(price=price, provider=provider, provider_id=old.id).save()
+    return True
+
+
+@transaction.atomic
+def adopt_customer(provider: str, old: OldCustomer) -> bool:
+    return _customer(provider, old)[1]
+
+
+def adopt_subscription(provider: str, old: OldSubscription) -> bool:
+    if known := Subscription.objects.filter(provider=provider, provider_id=old.id).first():
+        return _refresh(known.order)
+    price = PriceVersion.price_known_as(provider, old.price_id)
+    if price is None:
+        raise StaffMustAct(f"Its price, {old.price_id}, was left out.")
+    with exclusive(subscription_lock(provider, old.id)):
+        snapshot = read_subscription(get_provider(provider), old.id, None)
+        if snapshot is None or not snapshot.periods:
+            raise StaffMustAct("It never began.")
+        first = snapshot.periods[0].payment
+        with transaction.atomic(), as_history():
+            total = first.money if first else Money(0, price.currency)
+            order = _order(
+                provider, old.id, old.customer, price, snapshot.quantity, total, snapshot.started_at
+            )
+            entitlement = entitlements.attach(order)
+            subscriptions.apply(order, snapshot, SOURCE)
+            entitlements.refresh(entitlement.pk, SOURCE)
+    return True
+
+
+def adopt_payment(provider: str, old: OldPayment) -> bool:
+    payment = old.payment
+    if known := Order.objects.filter(provider=provider, checkout_id=old.checkout_id).first():
+        return _refresh(known)
+    if payment.has_aftermath:
+        aftermath = get_provider(provider).read_aftermath(PaymentHint(payment.id))
+        payment = replace(payment, aftermath=aftermath)
+    with transaction.atomic(), as_history():
+        price = PriceVersion.price_known_as(provider, old.price_id)
+        if price is None or price.is_subscription:
+            price = _other_payments(payment.money.currency)
+        order = _order(
+            provider,
+            old.checkout_id,
+            old.customer,
+            price,
+            old.quantity,
+            payment.money,
+            payment.paid_at,
+        )
+        payments.record(order, payment, SOURCE)
+        entitlements.refresh(entitlements.attach(order).pk, SOURCE)
+    return True
+
+
+def refresh_adopted_payments(provider: str) -> None:
+    """Gives them the benefits that their products have been given since."""
+    for order in Order.objects.filter(
+        provider=provider, is_adopted=True, subscription=None
+    ).iterator():
+        _refresh(order)
+
+
+@transaction.atomic
+def _refresh(order: Order) -> bool:
+    if order.is_adopted and order.entitlement_id:
+        with as_history():
+            entitlements.refresh(order.entitlement_id, SOURCE)
+    return False
+
+
+def _customer(provider: str, old: OldCustomer) -> tuple[Customer, bool]:
+    linked = Customer.objects.filter(links__provider=provider, links__provider_id=old.id)
+    if old.id and (customer := linked.first()):
+        return customer, False
+    details = {"email": one_line(old.email).lower()[:254], "name": one_line(old.name)[:200]}
+    if external_id := one_line(old.external_id)[:255]:
+        customer, is_new = Customer.objects.get_or_create(
+            external_id=external_id, organization="", defaults=details
+        )
+    else:
+        customer, is_new = Customer.objects.create(**details), True
+    if old.id:
+        link = CustomerLink(customer=customer, provider=provider, provider_id=old.id)
+        CustomerLink.objects.bulk_create([link], ignore_conflicts=True)
+    return customer, is_new
+
+
+def _order(
+    provider: str,
+    checkout_id: str,
+    buyer: OldCustomer,
+    price: Price,
+    quantity: int,
+    total: Money,
+    at: datetime,
+) -> Order:
+    customer, _ = _customer(provider, buyer)
+    order = Order.objects.create(
+        status=Order.Status.PAID,
+        is_adopted=True,
+        provider=provider,
+        checkout_id=checkout_id,
+        customer=customer,
+        email=customer.email,
+        name=customer.name,
+        github_username=customer.github_username,
+        price=price,
+        product_name=price.product.name,
+        quantity=quantity,
+        unit_amount=price.amount,
+        currency=total.currency,
+        subtotal_amount=total.amount,
+        total_amount=total.amount,
+        created_at=at,
+        submitted_at=at,
+        paid_at=at,
+    )
+    AuditEntry.record("order.adopted", SOURCE, f"Taken over as {checkout_id}", order)
+    return order
+
+
+def _other_payments(currency: str) -> Price:
+    slug = f"{OTHER_PAYMENTS}-{currency.lower()}"
+    if price := Price.objects.filter(slug=slug).first():
+        return price
+    product = Product.objects.create(name=f"Other payments in {currency}", is_active=False)
+    return product.prices.create(slug=slug, amount=0, currency=currency, is_active=False)
+
+
+def _free_slug(name: str) -> str:
+    stem = slugify(name)[:90] or "price"
+    candidates = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
+    return next(slug for slug in candidates if not Price.objects.filter(slug=slug).exists())

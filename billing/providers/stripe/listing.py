@@ -1,0 +1,125 @@
+"""Stripe's lists, for reconciliation."""
+
+import json
+from collections.abc import Callable, Iterator
+from datetime import datetime, timedelta
+from typing import Any
+
+from billing.providers.sightings import (
+    Page,
+    SeenCheckout,
+    SeenCustomer,
+    SeenDispute,
+    SeenPayment,
+    SeenRefund,
+    SeenSubscription,
+    Sighting,
+)
+from billing.providers.stripe import aftermath, subscriptions, tags
+from billing.providers.stripe.amounts import from_stripe
+from billing.providers.stripe.client import Json, Missing, calling, moment
+from billing.runtime.failures import StaffMustAct
+
+PAGE_SIZE = 100
+
+
+def fetch(path: str, query: Json, cursor: str = "") -> tuple[list[Json], str]:
+    """One page, as plain data: building the SDK's objects would take most of a run's time."""
+    after = {"starting_after": cursor} if cursor else {}
+    with calling() as client:
+        reply: Any = client.raw_request(
+            "get", f"/v1/{path}", limit=PAGE_SIZE, **query, **after
+        ).data
+    return reply["data"], reply["data"][-1]["id"] if reply["has_more"] else ""
+
+
+def everything(path: str, **query: Any) -> Iterator[Json]:
+    cursor = ""
+    while True:
+        found, cursor = fetch(path, query, cursor)
+        yield from found
+        if not cursor:
+            return
+
+
+def _checkout(session: Json) -> Sighting:
+    tag = tags.from_metadata(session["metadata"] or {})
+    return SeenCheckout(session["id"], tag, session["payment_status"] != "unpaid")
+
+
+def _subscription(subscription: Json) -> Sighting:
+    try:
+        status = subscriptions.status_of(subscription)
+        facts = subscriptions.terms_of(subscription, status)
+    except StaffMustAct:
+        # It then differs from anything that we hold, and its sync says what is wrong.
+        status, facts = "unreadable", {}
+    return SeenSubscription(
+        id=subscription["id"],
+        tag=tags.from_metadata(subscription["metadata"]),
+        created_at=moment(subscription["created"]),
+        # We call it active while its first charge waits for prepaid time to end.
+        statuses=frozenset({status, "active"} if status == "trialing" else {status}),
+        facts=facts,
+    )
+
+
+def _payment(charge: Json) -> Sighting | None:
+    if charge["status"] != "succeeded" or not charge["captured"]:
+        return None
+    return SeenPayment(
+        id=charge["payment_intent"] or charge["id"],
+        money=from_stripe(charge["amount"], charge["currency"]),
+        at=moment(charge["created"]),
+        tag=tags.from_metadata(charge["metadata"]),
+        customer_id=charge["customer"] or "",
+        is_wholly_refunded=charge["refunded"],
+    )
+
+
+def _refund(refund: Json) -> Sighting:
+    seen = aftermath.refund_snapshot(refund)
+    payment_id = refund["payment_intent"] or refund["charge"] or ""
+    return SeenRefund(seen.id, payment_id, seen.money, seen.status, seen.at)
+
+
+def _dispute(dispute: Json) -> Sighting:
+    seen = aftermath.dispute_snapshot(dispute)
+    payment_id = dispute["payment_intent"] or dispute["charge"]
+    return SeenDispute(seen.id, payment_id, seen.money, seen.status, seen.at)
+
+
+def _customer(customer: Json) -> Sighting:
+    return SeenCustomer(customer["id"], customer["email"] or "")
+
+
+# Path -> (query, reader, how long after it was made an object can still change). Stripe filters
+# only by when a thing was made, so each list reaches that much further back; None is all of it.
+# Purchases come first, so that later lists find them recorded.
+LISTS: dict[str, tuple[Json, Callable[[Json], Sighting | None], timedelta | None]] = {
+    "checkout/sessions": ({"status": "complete"}, _checkout, timedelta(days=1)),
+    "subscriptions": ({"status": "all", "expand": ["data.schedule"]}, _subscription, None),
+    "charges": ({}, _payment, timedelta(days=21)),
+    "refunds": ({}, _refund, timedelta(days=45)),
+    "disputes": ({}, _dispute, timedelta(days=365)),
+    "customers": ({}, _customer, None),
+}
+
+
+def page(name: str, since: datetime, cursor: str) -> Page:
+    query, read, settles_in = LISTS[name]
+    if settles_in is not None:
+        query = query | {"created": {"gte": max(int((since - settles_in).timestamp()), 0)}}
+    try:
+        found, next_cursor = fetch(name, query, cursor)
+    except Missing:
+        if not cursor:
+            raise
+        # The object at which we stopped has been deleted since.
+        return page(name, since, "")
+    return Page([sighting for each in found if (sighting := read(each))], next_cursor)
+
+
+def undelivered_events(since: datetime, until: datetime) -> Iterator[str]:
+    created = {"gte": int(since.timestamp()), "lte": int(until.timestamp())}
+    return map(json.dumps, everything("events", delivery_success=False, created=created))

@@ -1,0 +1,166 @@
+"""Compares a page of payments, refunds or disputes, and adds them to the totals."""
+
+from collections.abc import Sequence
+
+from django.db.models import Count, F, Q, QuerySet
+
+from billing.models import CustomerLink, Dispute, Order, Payment, Price, Refund, Subscription
+from billing.providers import get_provider
+from billing.providers.sightings import SeenDispute, SeenPayment, SeenRefund
+from billing.sync import names_us
+from reconciliation.comparison.ledger import Difference, Kind, Ledger
+
+
+def compare_payments(ledger: Ledger, page: list[SeenPayment]) -> None:
+    stored = Payment.objects.filter(provider=ledger.scope)
+    known = {each.provider_id: each for each in stored.filter(provider_id__in=[s.id for s in page])}
+    looks_ours = _looking_like_ours(ledger, [seen for seen in page if seen.id not in known])
+    agreeing = [seen.id for seen in page if seen.id in known and known[seen.id].money == seen.money]
+    ledger.close(ledger.standing(Kind.AMOUNT).filter(object_id__in=agreeing))
+    for seen in page:
+        ours = known.get(seen.id)
+        if ours is None and seen.id in looks_ours:
+            ours = _find_missing(ledger, seen, stored.filter(provider_id=seen.id))
+        elif ours is None:
+            continue
+        elif ours.money != seen.money:
+            difference = Difference(
+                Kind.AMOUNT, seen.id, str(ours.money), str(seen.money), ours.order_id
+            )
+            ledger.ask_staff(difference, "Our record of this payment is wrong.")
+        if seen.at >= ledger.comparison.since:
+            ledger.count("payments", seen.money, ours.money if ours else None)
+    if not ledger.is_dry_run:
+        stored.filter(provider_id__in=[s.id for s in page], listed_at=None).update(
+            listed_at=ledger.comparison.started_at
+        )
+
+
+def compare_refunds(ledger: Ledger, page: list[SeenRefund]) -> None:
+    _compare_reversals(ledger, page, Refund, Kind.REFUND)
+
+
+def compare_disputes(ledger: Ledger, page: list[SeenDispute]) -> None:
+    _compare_reversals(ledger, page, Dispute, Kind.DISPUTE)
+
+
+def finish(ledger: Ledger) -> None:
+    """What can be told only once every list has been read."""
+    comparison = ledger.comparison
+    stored = Payment.objects.filter(provider=ledger.scope)
+    in_period = stored.filter(paid_at__gte=comparison.since)
+    comparison.first_seen_by = dict(in_period.values_list("first_seen_by").annotate(Count("pk")))
+    if not ledger.is_dry_run:
+        listed_by_now = comparison.started_at - get_provider(ledger.scope).listing_lag
+        for payment in in_period.filter(listed_at=None, paid_at__lt=listed_by_now).iterator():
+            ledger.count("payments", None, payment.money)
+            difference = Difference(
+                Kind.MISSING_MONEY,
+                payment.provider_id,
+                str(payment.money),
+                "not listed",
+                payment.order_id,
+            )
+            ledger.ask_staff(difference, "Look it up at the provider.")
+    _check_amounts(ledger)
+    ledger.close(
+        ledger.standing(Kind.UNMATCHED_MONEY).filter(object_id__in=stored.values("provider_id"))
+    )
+    listed = stored.exclude(listed_at=None).values("provider_id")
+    ledger.close(ledger.standing(Kind.MISSING_MONEY).filter(object_id__in=listed))
+
+
+def _looking_like_ours(ledger: Ledger, unknown: list[SeenPayment]) -> set[str]:
+    links = CustomerLink.objects.filter(
+        provider=ledger.scope, provider_id__in=[s.customer_id for s in unknown]
+    )
+    subscriptions = Subscription.objects.filter(
+        provider=ledger.scope, provider_id__in=[s.subscription_id for s in unknown]
+    )
+    ours = {
+        *links.values_list("provider_id", flat=True),
+        *subscriptions.values_list("provider_id", flat=True),
+    }
+    return {s.id for s in unknown if names_us(s.tag) or ours & {s.customer_id, s.subscription_id}}
+
+
+def _find_missing(ledger: Ledger, seen: SeenPayment, stored: QuerySet[Payment]) -> Payment | None:
+    asked = ledger.standing(Kind.UNMATCHED_MONEY).filter(object_id=seen.id)
+    if not asked.exists():
+        how = (
+            ["subscription", seen.subscription_id] if seen.subscription_id else ["payment", seen.id]
+        )
+        if ledger.repair(
+            Difference(Kind.PAYMENT, seen.id, "missing", str(seen.money)), how, stored.exists
+        ):
+            return stored.first()
+    if seen.is_wholly_refunded:
+        ledger.close(asked)
+    else:
+        difference = Difference(Kind.UNMATCHED_MONEY, seen.id, "no order", str(seen.money))
+        ledger.ask_staff(
+            difference,
+            "It names this installation, or one of its customers. Refund it, or dismiss this.",
+        )
+    return None
+
+
+def _compare_reversals(
+    ledger: Ledger,
+    page: Sequence[SeenRefund | SeenDispute],
+    model: type[Refund] | type[Dispute],
+    kind: str,
+) -> None:
+    """The payment may be of any age: it is the refund or dispute that is recent."""
+    payment_ids = [seen.payment_id for seen in page]
+    payments = Payment.objects.filter(provider=ledger.scope, provider_id__in=payment_ids)
+    orders = dict(payments.values_list("provider_id", "order_id"))
+    stored = model.objects.filter(payment__in=payments).select_related("payment")
+    known = {each.provider_id: each for each in stored}
+    for seen in page:
+        if seen.payment_id not in orders:
+            continue
+        ours = known.get(seen.id)
+        if ours is None or (ours.status, ours.money) != (seen.status, seen.money):
+            before = f"{ours.money}, {ours.status}" if ours else "missing"
+            difference = Difference(
+                kind, seen.id, before, f"{seen.money}, {seen.status}", orders[seen.payment_id]
+            )
+            named = [[seen.id], []] if model is Refund else [[], [seen.id]]
+            # The list may be hours older than what we hold.
+            changed = stored.filter(provider_id=seen.id).exclude(
+                pk=ours and ours.pk, status=ours.status if ours else ""
+            )
+            ledger.repair(difference, ["payment", seen.payment_id, *named], changed.exists)
+            ours = stored.filter(provider_id=seen.id).first()
+        if seen.at >= ledger.comparison.since:
+            ledger.count(
+                f"{kind}s",
+                seen.money if seen.status != "failed" else None,
+                ours.money if ours and ours.status != "failed" else None,
+            )
+
+
+def _check_amounts(ledger: Ledger) -> None:
+    """What was charged for a single purchase against what we asked for."""
+    asked = F("unit_amount") * F("quantity")
+    wrong = Order.objects.annotate(paid=F("payments__amount")).filter(
+        ~Q(subtotal_amount=asked)
+        | ~Q(currency=F("price__currency"))
+        | Q(paid__lt=F("total_amount"))
+        | Q(paid__gt=F("total_amount")),
+        provider=ledger.scope,
+        is_adopted=False,
+        paid__isnull=False,
+        price__billing__in=[Price.Billing.ONE_TIME, Price.Billing.PREPAID],
+    )
+    for order in wrong.filter(paid_at__gte=ledger.comparison.since).exclude(
+        status=Order.Status.REFUNDED
+    ):
+        ours = f"{order.quantity} at {order.price.at(order.unit_amount).money}"
+        theirs = f"{order.subtotal} before discount and tax, {order.payments.get().money} paid"
+        ledger.ask_staff(
+            Difference(Kind.AMOUNT, order.checkout_id, ours, theirs, order.pk),
+            "It was delivered. Refund it, or dismiss this.",
+        )
+    ledger.close(ledger.standing(Kind.AMOUNT).filter(order__status=Order.Status.REFUNDED))

@@ -1,0 +1,79 @@
+"""Compares a page of checkouts, subscriptions or customers. One query reads our side of a page."""
+
+from billing.cleaning import ascii_email_address
+from billing.models import CustomerLink, Order, Subscription
+from billing.providers.sightings import SeenCheckout, SeenCustomer, SeenSubscription
+from billing.sync import names_us
+from reconciliation.comparison.ledger import Difference, Kind, Ledger
+
+
+def compare_checkouts(ledger: Ledger, page: list[SeenCheckout]) -> None:
+    orders = Order.objects.filter(provider=ledger.scope)
+    statuses = dict(
+        orders.filter(checkout_id__in=[s.id for s in page]).values_list("checkout_id", "status")
+    )
+    for seen in page:
+        ours = statuses.get(seen.id)
+        is_unpaid = ours in {Order.Status.PENDING, Order.Status.EXPIRED}
+        if (is_unpaid and seen.is_paid) or (ours is None and _is_lost(seen)):
+            theirs = "paid" if seen.is_paid else "being paid"
+            difference = Difference(Kind.CHECKOUT, seen.id, ours or "missing", theirs)
+            changed = orders.filter(checkout_id=seen.id).exclude(status=ours or "")
+            ledger.repair(difference, ["checkout", seen.id], changed.exists)
+
+
+def compare_subscriptions(ledger: Ledger, page: list[SeenSubscription]) -> None:
+    stored = Subscription.objects.filter(provider=ledger.scope)
+    names = {"provider_id", "status", "order_id"}.union(*(seen.facts for seen in page))
+    known = {
+        row["provider_id"]: row
+        for row in stored.filter(provider_id__in=[s.id for s in page]).values(*names)
+    }
+    for seen in page:
+        how, ours = ["subscription", seen.id], known.get(seen.id)
+        if ours is None:
+            if seen.created_at >= ledger.comparison.since and names_us(seen.tag):
+                difference = Difference(
+                    Kind.SUBSCRIPTION, seen.id, "missing", _one_of(seen.statuses)
+                )
+                ledger.repair(difference, how, stored.filter(provider_id=seen.id).exists)
+            continue
+        differing = {
+            name: (ours[name], value) for name, value in seen.facts.items() if ours[name] != value
+        }
+        if ours["status"] not in seen.statuses:
+            differing = {"status": (ours["status"], _one_of(seen.statuses))} | differing
+        if differing:
+            sides = [
+                ", ".join(f"{name} {pair[side]}" for name, pair in differing.items())
+                for side in (0, 1)
+            ]
+            # The list may be older than a webhook that we have had since.
+            unchanged = stored.filter(**ours)
+            difference = Difference(
+                Kind.SUBSCRIPTION, seen.id, sides[0], sides[1], ours["order_id"]
+            )
+            ledger.repair(difference, how, lambda same=unchanged: not same.exists())  # type: ignore[misc]
+
+
+def compare_customers(ledger: Ledger, page: list[SeenCustomer]) -> None:
+    links = CustomerLink.objects.filter(provider=ledger.scope, provider_id__in=[s.id for s in page])
+    # Only the seller's app vouches for an address. A guest may change theirs at the provider.
+    vouched = links.exclude(customer__external_id="").exclude(customer__email="")
+    emails = dict(vouched.values_list("provider_id", "customer__email"))
+    for seen in page:
+        ours = emails.get(seen.id)
+        if ours and seen.email.lower() != ours and seen.email.lower() != ascii_email_address(ours):
+            ledger.repair(Difference(Kind.EMAIL, seen.id, ours, seen.email), ["email", seen.id])
+
+
+def _is_lost(seen: SeenCheckout) -> bool:
+    return (
+        seen.tag is not None
+        and names_us(seen.tag)
+        and not Order.objects.filter(pk=seen.tag.order_id).exists()
+    )
+
+
+def _one_of(statuses: frozenset[str]) -> str:
+    return " or ".join(sorted(statuses))

@@ -1,0 +1,71 @@
+"""Tells staff what the comparisons found: in one mail, and only if there is something."""
+
+from datetime import timedelta
+
+from django.db import transaction
+from django.db.models import Count
+from django.urls import reverse
+
+from billing import signals
+from billing.runtime import clock
+from billing.runtime.failures import StaffMustAct, describe
+from fulfilment.engine import runs
+from fulfilment.engine.workflow import StepContext, Workflow
+from fulfilment.mail.sending import send_to_staff
+from reconciliation.models import Comparison, Finding
+
+digest = Workflow("reconciliation-digest")
+
+MOST_LISTED = 20
+STUCK_AFTER = timedelta(hours=6)
+
+
+def comparison_finished(comparison: Comparison) -> None:
+    signals.staff_no_longer_needed.send(Comparison, key=f"comparison:{comparison.scope}")
+    if not Comparison.objects.filter(finished_at=None).exists():
+        start_if_due()
+
+
+def report_if_stuck(scope: str, error: Exception) -> None:
+    stuck = Comparison.objects.filter(scope=scope, finished_at=None).exclude(last_error="").first()
+    if stuck and (isinstance(error, StaffMustAct) or stuck.started_at < clock.now() - STUCK_AFTER):
+        signals.staff_needed.send(
+            Comparison,
+            key=f"comparison:{scope}",
+            title=f"The comparison with {scope} cannot finish",
+            detail=describe(error),
+            path=reverse("admin:reconciliation_comparison_change", args=[stuck.pk]),
+        )
+
+
+@transaction.atomic
+def start_if_due() -> None:
+    new = Finding.objects.filter(is_digested=False).order_by("pk")
+    first = new.select_for_update().first()
+    if first is None:
+        return
+    waiting = new.filter(needs_person=True, resolved_at=None)
+    repaired = (
+        new.filter(needs_person=False).order_by("kind").values_list("kind").annotate(Count("pk"))
+    )
+    content = {
+        "waiting": list(waiting.values_list("pk", flat=True)[:MOST_LISTED]),
+        "waiting_count": waiting.count(),
+        "repaired": dict(repaired),
+    }
+    new.update(is_digested=True)
+    if content["waiting"] or content["repaired"]:
+        runs.start(digest, f"{first.pk}@{first.created_at.timestamp():.0f}", **content)  # type: ignore[arg-type]
+
+
+@digest.step(queue="mail")
+def email_digest(step: StepContext) -> object:
+    repaired = step.input["repaired"]
+    return send_to_staff(
+        "reconciliation_digest",
+        key=step.key,
+        findings=list(Finding.objects.filter(pk__in=step.input["waiting"]).order_by("pk")),
+        waiting_count=step.input["waiting_count"],
+        repaired=repaired,
+        repaired_count=sum(repaired.values()),
+    )

@@ -1,0 +1,121 @@
+from django.db import models
+
+from billing.models import Order
+from billing.money import Money
+from billing.runtime import clock
+
+
+class Comparison(models.Model):
+    """One pass over one provider, or over the access that we have given."""
+
+    ACCESS = "access"
+
+    scope = models.CharField(max_length=20)
+    # The UTC date of the nightly run that it is, so that two beats start one.
+    night = models.DateField(null=True)
+    actor = models.CharField(max_length=160)
+    since = models.DateTimeField()
+    started_at = models.DateTimeField(default=clock.now)
+    # False if it was told to start after the last one ended, so that it leaves a gap.
+    is_continuous = models.BooleanField(default=True)
+    finished_at = models.DateTimeField(null=True)
+
+    # Where to go on from.
+    phase = models.CharField(max_length=40, blank=True)
+    cursor = models.TextField(blank=True)
+    last_error = models.TextField(blank=True)
+
+    objects_seen = models.PositiveBigIntegerField(default=0)
+    calls = models.PositiveIntegerField(default=0)
+    # "payments USD" -> [theirs, ours], in minor units
+    sums = models.JSONField(default=dict)
+    # Path -> how many of the period's payments it saw first
+    first_seen_by = models.JSONField(default=dict)
+
+    class Meta:
+        permissions = [("start_comparison", "Can start a comparison")]
+        constraints = [
+            models.UniqueConstraint(fields=["scope", "night"], name="one_comparison_a_night"),
+            models.UniqueConstraint(
+                fields=["scope"], condition=models.Q(finished_at=None), name="no_overlap"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.scope}, {self.started_at:%Y-%m-%d %H:%M}"
+
+    @property
+    def status(self) -> str:
+        return "completed" if self.finished_at else "retrying" if self.last_error else "running"
+
+    @property
+    def totals(self) -> list[tuple[str, Money, Money]]:
+        """Kind, theirs and ours."""
+        rows = ((*name.split(), *amounts) for name, amounts in sorted(self.sums.items()))
+        return [(kind, Money(theirs, code), Money(ours, code)) for kind, code, theirs, ours in rows]
+
+
+class Finding(models.Model):
+    """One difference, and what was done about it."""
+
+    class Kind(models.TextChoices):
+        CHECKOUT = "checkout"
+        SUBSCRIPTION = "subscription"
+        PAYMENT = "payment"
+        REFUND = "refund"
+        DISPUTE = "dispute"
+        EMAIL = "email"
+        UNREPAIRED = "unrepaired", "Could not be repaired"
+        UNMATCHED_MONEY = "unmatched_money", "Money without an order"
+        MISSING_MONEY = "missing_money", "Payment that the provider does not list"
+        AMOUNT = "amount", "Amount differs"
+        DOUBLE_SUBSCRIPTION = "double_subscription", "Several subscriptions"
+        GITHUB = "github", "GitHub access"
+
+    comparison = models.ForeignKey(Comparison, models.PROTECT, related_name="findings")
+    kind = models.CharField(max_length=30, choices=Kind)
+    scope = models.CharField(max_length=20)
+    object_id = models.CharField(max_length=300, db_index=True)
+    order = models.ForeignKey(Order, models.PROTECT, null=True, related_name="findings")
+    ours = models.TextField()
+    theirs = models.TextField()
+    action = models.TextField("what was done")
+    # How to try a failed repair again.
+    repair = models.JSONField(null=True)
+
+    needs_person = models.BooleanField(default=False)
+    # Staff have seen it and will leave it, so it is not raised again while it stays true.
+    is_dismissed = models.BooleanField(default=False)
+    is_digested = models.BooleanField(default=False)
+    created_at = models.DateTimeField(default=clock.now)
+    last_seen_at = models.DateTimeField(default=clock.now)
+    resolved_at = models.DateTimeField(null=True)
+
+    STANDING = models.Q(needs_person=True, resolved_at=None) | models.Q(is_dismissed=True)
+
+    class Meta:
+        permissions = [("dismiss_finding", "Can dismiss a finding")]
+        indexes = [
+            models.Index(fields=["id"], condition=models.Q(resolved_at=None), name="finding_open"),
+            models.Index(fields=["id"], condition=models.Q(is_digested=False), name="finding_new"),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()}: {self.object_id}"
+
+    @property
+    def status(self) -> str:
+        if not self.needs_person:
+            return "repaired"
+        return "dismissed" if self.is_dismissed else "resolved" if self.resolved_at else "open"
+
+
+class Job(models.Model):
+    """A periodic job's place in time. Only one beat can move it on, and that one runs it."""
+
+    name = models.CharField(max_length=60, primary_key=True)
+    due_at = models.DateTimeField(default=clock.now)
+    memory = models.JSONField(default=dict)
+
+    def __str__(self) -> str:
+        return self.name

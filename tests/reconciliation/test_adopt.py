@@ -1,0 +1,98 @@
+import pytest
+from django.core.management import CommandError
+
+from billing.models import (
+    Customer,
+    Entitlement,
+    License,
+    Order,
+    Payment,
+    Price,
+    Product,
+    Subscription,
+)
+from tests.reconciliation.looking import everything, found
+from tests.reconciliation.test_accuracy import another_products_sale
+from tests.support.simulator import REPOSITORY
+from tests.support.stripe import stripe_client
+
+
+def test_a_stripe_account_is_taken_over_quietly_once_and_then_lives_on(shop, simulator, command):
+    simulator.post("webhooks", mode="drop")
+    simulator.post("stripe/populate", customers=3, months=2)
+    client = stripe_client()
+    client.customers.update(client.customers.list().data[0].id, {"metadata": {"user_id": "42"}})
+    client.customers.create({"email": "Never-Bought@example.com"})
+    old_renewal = client.charges.list().data[-1].payment_intent
+    _kept, refunded = (
+        another_products_sale(simulator, customer_email="once@example.com") for _ in range(2)
+    )
+    for payment in (old_renewal, refunded):
+        simulator.post(f"stripe/payments/{payment}/refund")
+    shop.checkout(external_id="already-ours")
+
+    before, options = everything(), ["--external-id-field=user_id"]
+    expected = {"prices": 3, "customers": 4, "subscriptions": 3, "payments": 2}
+    assert (command("adopt", "--dry-run", *options)["added"], everything()) == (expected, before)
+    assert command("adopt", *options)["added"] == expected
+    assert (Payment.objects.count(), Payment.objects.filter(standing="reversed").count()) == (8, 2)
+    assert Customer.objects.get(external_id="42").subscriptions.get().entitlement.is_active
+    assert Price.objects.on_sale().get() == shop.price
+
+    for product in Product.objects.exclude(pk=shop.price.product_id):
+        product.benefits.create(kind="license_key")
+        product.benefits.create(kind="github_repository", value=REPOSITORY)
+    assert command("adopt", *options)["added"] == {}
+    shop.worker.tick()
+    assert (License.objects.count(), simulator.get("emails")) == (4, [])
+    assert (found(command("reconcile", "--since=2020-01-01")), command("verify")["ok"]) == (
+        [],
+        True,
+    )
+
+    simulator.post("webhooks", mode="hold")
+    shop.pass_time(days=31)
+    assert set(Entitlement.objects.exclude(paid_until=None).values_list("status", flat=True)) == {
+        "active"
+    }
+    assert Payment.objects.filter(first_seen_by="webhook").count() >= 3
+
+
+def test_paypal_subscribers_are_taken_over_by_plan(shop, simulator, command):
+    plan, _other = (
+        simulator.post("paypal/populate", subscribers=2, months=3)["plan_id"] for _ in range(2)
+    )
+    with pytest.raises(CommandError, match="Name the PayPal plans"):
+        command("adopt", "--provider=paypal")
+    options = [
+        "--provider=paypal",
+        "--plan",
+        f"https://www.paypal.com/billing/plans/{plan}",
+        "P-UNKNOWN",
+    ]
+    result = command("adopt", *options)
+    assert (result["added"], list(result["left_out"])) == (
+        {"prices": 1, "subscriptions": 2},
+        ["P-UNKNOWN"],
+    )
+    assert command("adopt", *options)["already_here"] == result["added"]
+    assert (Payment.objects.count(), simulator.get("emails")) == (6, [])
+
+    order = Order.objects.first()
+    assert shop.manage(order, "cancel").json()["status"] == "cancelled"
+    assert Subscription.objects.get(order=order).entitlement.is_active
+
+
+def test_only_the_named_products_of_a_shared_account_are_taken(shop, simulator, command):
+    wanted, _other = (
+        simulator.post("stripe/populate", customers=2, email_prefix=name) for name in "ab"
+    )
+    another_products_sale(simulator, customer_email="once@example.com")
+    assert command("adopt", "--product", wanted["product"])["added"] == {
+        "prices": 1,
+        "subscriptions": 2,
+    }
+    assert sorted(Customer.objects.values_list("email", flat=True)) == [
+        "a1@example.com",
+        "a2@example.com",
+    ]
