@@ -1,7 +1,7 @@
 """Where a comparison writes what it finds. On a dry run, that is only memory."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,13 +22,18 @@ logger = logging.getLogger(__name__)
 Kind = Finding.Kind
 PATH = Source.RECONCILIATION
 
+
+def _sync_payment(
+    provider: str, payment_id: str, refunds: Sequence[str] = (), disputes: Sequence[str] = ()
+) -> Order | None:
+    return sync_payment(provider, PaymentHint(payment_id, tuple(refunds), tuple(disputes)), PATH)
+
+
 # A repair is stored as a name here and the arguments after the provider.
 REPAIRS: dict[str, Callable[..., Order | None]] = {
     "checkout": lambda provider, checkout_id: sync_checkout(provider, checkout_id, PATH),
     "subscription": lambda provider, provider_id: sync_subscription(provider, provider_id, PATH),
-    "payment": lambda provider, payment_id, refunds=(), disputes=(): sync_payment(
-        provider, PaymentHint(payment_id, tuple(refunds), tuple(disputes)), PATH
-    ),
+    "payment": _sync_payment,
     "email": customer_emails.send_to_provider,
 }
 

@@ -66,8 +66,8 @@ def finish(ledger: Ledger) -> None:
     ledger.close(
         ledger.standing(Kind.UNMATCHED_MONEY).filter(object_id__in=stored.values("provider_id"))
     )
-    listed = stored.exclude(listed_at=None).values("provider_id")
-    ledger.close(ledger.standing(Kind.MISSING_MONEY).filter(object_id__in=listed))
+    unlisted = stored.filter(listed_at=None).values("provider_id")
+    ledger.close(ledger.standing(Kind.MISSING_MONEY).exclude(object_id__in=unlisted))
 
 
 def _looking_like_ours(ledger: Ledger, unknown: list[SeenPayment]) -> set[str]:
@@ -128,9 +128,7 @@ def _compare_reversals(
             )
             named = [[seen.id], []] if model is Refund else [[], [seen.id]]
             # The list may be hours older than what we hold.
-            changed = stored.filter(provider_id=seen.id).exclude(
-                pk=ours and ours.pk, status=ours.status if ours else ""
-            )
+            changed = stored.filter(provider_id=seen.id).exclude(status=ours.status if ours else "")
             ledger.repair(difference, ["payment", seen.payment_id, *named], changed.exists)
             ours = stored.filter(provider_id=seen.id).first()
         if seen.at >= ledger.comparison.since:

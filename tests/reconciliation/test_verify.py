@@ -41,7 +41,10 @@ BREAKAGES = {
         lambda: Order.objects.update(paid_at=None),
         lambda: Entitlement.objects.update(status="expired"),
         lambda: Grant.objects.update(status="revoking"),
-        lambda: RepositoryAccess.objects.get().grants.clear(),
+        lambda: (
+            RepositoryAccess.objects.get().grants.clear(),
+            RepositoryAccess.objects.update(status="accepted"),
+        ),
     ],
     "refunds_fit_their_payment": [
         lambda: Refund.objects.update(amount=5000),

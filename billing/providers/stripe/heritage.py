@@ -42,8 +42,8 @@ def heritage(scope: Scope, has_payment: Callable[[str], bool]) -> Iterator[Heirl
         if others:
             yield LeftOut(subscription["id"], "It has several items.")
         else:
-            customer = _customer(subscription["customer"], scope)
-            yield OldSubscription(subscription["id"], customer, item["price"]["id"])
+            buyer = _customer(subscription["customer"], scope)
+            yield OldSubscription(subscription["id"], buyer, item["price"]["id"])
     for charge in everything("charges", expand=["data.customer"]):
         is_new = not has_payment(charge["payment_intent"] or charge["id"])
         if (
