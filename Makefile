@@ -9,6 +9,8 @@ MAKEMIGRATIONS := DJANGO_SETTINGS_MODULE=config.offline_settings \
 
 # One left over from another project must not be loaded.
 unexport DJANGO_SETTINGS_MODULE
+# uv compiles nothing, so without the cache each process would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run demo bench test lint requirements migrations check-migrations
 
@@ -22,7 +24,7 @@ bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks --only $(ONLY) $(if $(JSON),--json $(JSON))
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -51,6 +53,9 @@ $(BIN)/pip:
 	@$(BIN)/python -m pip install --quiet --requirement requirements.txt
 	@touch $@
 
+# uv takes seconds where pip takes a minute, but it does not read pip's settings, such as a mirror.
 .venv/.installed-dev: requirements-dev.txt | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --requirement requirements-dev.txt
+	$(BIN)/python -m pip install --quiet --constraint requirements-dev.txt uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --requirement requirements-dev.txt \
+		|| $(BIN)/python -m pip install --quiet --requirement requirements-dev.txt
 	@touch $@ .venv/.installed

@@ -1,0 +1,4 @@
+import gc
+
+# At the default of 700, a process spends much of its start looking for garbage among its imports.
+gc.set_threshold(20_000)

@@ -26,7 +26,6 @@ def pytest_configure(config: pytest.Config) -> None:
     # Container images often switch the cache off, and every process would compile everything.
     sys.dont_write_bytecode = False
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    gc.set_threshold(50_000, 20, 100)
     # With -n, each process that runs tests has services of its own, and the first has none.
     only_hands_out = config.option.numprocesses and not hasattr(config, "workerinput")
     if config.option.help or config.option.version or only_hands_out:
@@ -47,6 +46,11 @@ def pytest_configure(config: pytest.Config) -> None:
         # Not `pytest_plugins`, which is imported too early for a module that uses models.
         config.pluginmanager.import_plugin("tests.fixtures")
         config.add_cleanup(services.pop_all().close)
+
+
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    # The longest go first, so that no process is left to finish one alone.
+    items.sort(key=lambda item: item.get_closest_marker("stack") is None)
 
 
 def pytest_collection_finish() -> None:

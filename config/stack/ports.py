@@ -3,6 +3,7 @@
 import random
 import socket
 from collections.abc import Collection
+from itertools import chain
 
 HOST = "127.0.0.1"
 # Below the range that outgoing connections draw from, so none takes a port before it is bound.
@@ -26,8 +27,9 @@ def is_listening(port: int) -> bool:
 
 
 def free_port(*, besides: Collection[int] = ()) -> int:
-    shuffled = random.SystemRandom().sample(CANDIDATES, len(CANDIDATES))
-    return next(port for port in shuffled if port not in besides and is_free(port))
+    start = random.SystemRandom().randrange(len(CANDIDATES))
+    in_turn = chain(CANDIDATES[start:], CANDIDATES[:start])
+    return next(port for port in in_turn if port not in besides and is_free(port))
 
 
 def local_url(port: int) -> str:

@@ -42,6 +42,8 @@ class Postgres:
             "unix_socket_directories": "",
             "max_connections": 400,
             "fsync": "on" if self.durable else "off",
+            "synchronous_commit": "on" if self.durable else "off",
+            "full_page_writes": "on" if self.durable else "off",
             # Errors reach the client anyway, and here they would be logged with the row's values.
             "log_min_messages": "fatal",
             "log_min_error_statement": "panic",

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import cast
 
@@ -41,8 +41,7 @@ class Certificates:
 
     @cached_property
     def signing_key(self) -> rsa.RSAPrivateKey:
-        key = self._key("signing", lambda: rsa.generate_private_key(65537, 2048))
-        return cast(rsa.RSAPrivateKey, key)
+        return cast(rsa.RSAPrivateKey, self._key("signing", _signing_key_of_this_process))
 
     def chain(self, kind: str) -> str:
         """The leaf, then the intermediate."""
@@ -69,7 +68,13 @@ class Certificates:
                 PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
             ),
         )
-        return serialization.load_pem_private_key(pem, None)
+        # The key is our own, and checking its primes takes as long as many requests.
+        return serialization.load_pem_private_key(pem, None, unsafe_skip_rsa_key_validation=True)
+
+
+@cache
+def _signing_key_of_this_process() -> rsa.RSAPrivateKey:
+    return rsa.generate_private_key(65537, 2048)
 
 
 def _new_authority_key() -> AuthorityKey:

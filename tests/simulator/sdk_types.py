@@ -141,12 +141,17 @@ def _check_object(value: dict, hint: Any, where: str, module: Any) -> list[str]:
 @cache
 def _imported_by(module: Any, name: str) -> type:
     """The SDK imports these names only for type checkers, so its source has to be read."""
-    for node in ast.walk(ast.parse(inspect.getsource(module))):
-        if isinstance(node, ast.ImportFrom):
-            for alias in node.names:
-                if name == (alias.asname or alias.name):
-                    return getattr(importlib.import_module(node.module), alias.name)
+    for node in _imports_of(module):
+        for alias in node.names:
+            if name == (alias.asname or alias.name):
+                return getattr(importlib.import_module(node.module), alias.name)
     return getattr(module, name)
+
+
+@cache
+def _imports_of(module: Any) -> list[ast.ImportFrom]:
+    nodes = ast.walk(ast.parse(inspect.getsource(module)))
+    return [node for node in nodes if isinstance(node, ast.ImportFrom)]
 
 
 @cache

@@ -17,4 +17,5 @@ def empty_tables(*_):
     tables = {model._meta.db_table for model in apps.get_models(include_auto_created=True)}
     deletes = "".join(f"DELETE FROM {table};" for table in sorted(tables - KEPT))
     with connection.cursor() as cursor:
-        cursor.execute(f"BEGIN; {deletes} COMMIT")
+        # As a replica, so that no foreign key is checked for rows that are all going.
+        cursor.execute(f"BEGIN; SET LOCAL session_replication_role = replica; {deletes} COMMIT")

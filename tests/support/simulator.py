@@ -9,6 +9,7 @@ class Control:
     def __init__(self, url):
         self.url = url
         self.http = requests.Session()
+        self.http.trust_env = False
 
     def call(self, method, path, body=None, **query):
         response = self.http.request(
