@@ -1,3 +1,5 @@
+from typing import Any
+
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
@@ -20,20 +22,25 @@ class GitHubUsernameField(forms.CharField):
         return cleaning.github_username(typed) if typed else ""
 
 
+class EmailAddressField(forms.CharField):
+    def __init__(self, *, help_text: Any) -> None:
+        super().__init__(
+            label=_("Email"),
+            help_text=help_text,
+            max_length=400,
+            # Not type=email: browsers refuse or rewrite forms of address that we accept.
+            widget=forms.TextInput({"inputmode": "email", "autocomplete": "email", **VERBATIM}),
+        )
+
+    def clean(self, value: object) -> str:
+        return cleaning.email_address(super().clean(value))
+
+
 class BuyForm(forms.Form):
-    email = forms.CharField(
-        label=_("Email"),
-        help_text=_("Your confirmation goes here."),
-        max_length=400,
-        # Not type=email: browsers refuse or rewrite forms of address that we accept.
-        widget=forms.TextInput({"inputmode": "email", "autocomplete": "email", **VERBATIM}),
-    )
+    email = EmailAddressField(help_text=_("Your confirmation goes here."))
     github_username = GitHubUsernameField(required=False)
     quantity = forms.IntegerField(label=_("Quantity"), min_value=1, required=False)
     provider = forms.ChoiceField(choices=providers.choices, required=False)
-
-    def clean_email(self) -> str:
-        return cleaning.email_address(self.cleaned_data["email"])
 
     def clean_quantity(self) -> int:
         return self.cleaned_data["quantity"] or 1

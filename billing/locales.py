@@ -62,6 +62,10 @@ def day(moment: datetime) -> str:
     return str(format_date(timezone.localdate(moment), "long", current()))
 
 
+def country(code: str) -> str:
+    return str(current().territories.get(code) or Locale("en").territories.get(code, code))
+
+
 @lru_cache(maxsize=512)
 def _known(tag: str) -> Locale | None:
     try:

@@ -55,7 +55,7 @@ def can_resume(subscription: Subscription) -> bool:
         and get_provider(subscription.provider).can_resume
         and not offers.renewing(entitlement)
         and (entitlement.paid_until or subscription.cancel_at)
-        <= max([subscription.cancel_at, *subscription.periods.values_list("ends_at", flat=True)])
+        <= max([subscription.cancel_at, *(each.ends_at for each in subscription.periods.all())])
     )
 
 

@@ -71,3 +71,9 @@ card_testing_suspected = News()
 
 customer_cleared = News()
 """With `customer`, whose declines so far no longer count."""
+
+sign_in_asked = Signal()
+"""With the unused `link` for an address, which may be nobody's, and the browser's `locale`."""
+
+billing_details_changed = Signal()
+"""With `customer` and `entry`."""

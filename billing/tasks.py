@@ -1,6 +1,7 @@
 from celery import shared_task
 
 from billing import events, rate_limits, usage
+from billing.portal import sessions
 
 
 @shared_task(name="events.process")
@@ -21,3 +22,8 @@ def sum_usage() -> int:
 @shared_task(name="rate_limits.forget")
 def forget_rate_limits() -> int:
     return rate_limits.forget_old()
+
+
+@shared_task(name="portal.forget")
+def forget_portal_sessions() -> int:
+    return sessions.forget_expired()

@@ -23,6 +23,7 @@ SCHEDULE = {
     "notices.sweep": settings.SWEEP_SECONDS * 2,
     "usage.sum": settings.SWEEP_SECONDS * 6,
     "rate_limits.forget": 3600,
+    "portal.forget": 3600,
     "reconciliation.tick": settings.SWEEP_SECONDS * 12,
     "github.check_invitations": settings.SWEEP_SECONDS * 12,
 }

@@ -20,6 +20,8 @@ SETTINGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "PUBLIC_URL": (types.web_address, ""),
     "ALLOWED_HOSTS": (types.list_of(str), ""),
     "SELLER_NAME": (str, "Tillkeeper"),
+    "SELLER_LOGO": (types.logo, ""),
+    "SELLER_ADDRESS": (types.lines, ""),
     "SUPPORT_EMAIL": (types.mailbox, ""),
     "BRAND_COLOR": (types.matching(r"#[0-9a-fA-F]{6}", "a colour like #0f766e"), "#0f766e"),
     "TIME_ZONE": (types.time_zone, "UTC"),

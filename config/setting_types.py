@@ -117,6 +117,25 @@ def directory(value: str) -> Path:
     return path
 
 
+def logo(value: str) -> Path:
+    # Here, so that only those who have a logo wait for Pillow to load.
+    from PIL import Image
+
+    path = Path(value).expanduser().resolve()
+    try:
+        with Image.open(path, formats=["PNG", "JPEG"]) as image:
+            image.verify()
+    except (OSError, SyntaxError, Image.DecompressionBombError):
+        raise ValueError("must be the path of a PNG or JPEG file, as mail needs") from None
+    if path.stat().st_size > 1024 * 1024:
+        raise ValueError("must be a file of at most 1 MB")
+    return path
+
+
+def lines(value: str) -> list[str]:
+    return list(filter(None, map(str.strip, re.split(r"\||\n|\\n", value))))
+
+
 def time_zone(value: str) -> str:
     try:
         return ZoneInfo(value).key

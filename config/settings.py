@@ -16,6 +16,8 @@ _simulator = _env["SIMULATOR_URL"]
 # The seller
 
 SELLER_NAME: str = _env["SELLER_NAME"]
+SELLER_LOGO: Path | None = _env["SELLER_LOGO"]
+SELLER_ADDRESS: list[str] = _env["SELLER_ADDRESS"] or []
 SUPPORT_EMAIL: str = _env["SUPPORT_EMAIL"] or ""
 ADMIN_EMAIL: str = _env["ADMIN_EMAIL"] or ""
 BRAND_COLOR: str = _env["BRAND_COLOR"]

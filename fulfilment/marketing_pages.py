@@ -12,7 +12,7 @@ from django.views.decorators.http import require_http_methods
 from billing import keys, locales
 from billing.models import Order
 from billing.portal import plan_pages
-from billing.portal.order_link import order_view
+from billing.portal.access import order_view
 from billing.runtime import clock
 from fulfilment.models import MailPreference, Recovery
 

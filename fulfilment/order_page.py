@@ -8,10 +8,11 @@ from urllib.parse import urlencode, urlsplit
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
+from billing import licenses
 from billing.forms import GitHubUsernameForm
 from billing.models import Order, Source
 from billing.portal import plan_pages
-from billing.portal.order_link import order_view
+from billing.portal.access import order_path, order_view
 from billing.runtime import clock
 from billing.runtime.failures import Failure
 from billing.sync import PaymentDeclined, sync_checkout
@@ -46,11 +47,11 @@ def order_page(request: HttpRequest, order: Order) -> HttpResponse:
     if request.method == "POST":
         if "reinvite" in request.POST:
             github_progress.reinvite_lapsed(order)
-            return redirect(order.signed_path("order"))
+            return redirect(order_path(request, order))
         form = GitHubUsernameForm(request.POST)
         if form.is_valid():
             github_progress.give_username(order, form.cleaned_data["github_username"])
-            return redirect(order.signed_path("order"))
+            return redirect(order_path(request, order))
     elif _claim_check(order):
         with suppress(Failure):
             _sync(order)
@@ -60,13 +61,16 @@ def order_page(request: HttpRequest, order: Order) -> HttpResponse:
 
 def _context(order: Order, has_returned: bool) -> dict[str, Any]:
     github = github_progress.progress(order)
+    license, payments = order.license, order.payments.select_related("period__price__product")
     stage: str = order.status
     if order.status == Order.Status.PENDING:
         stage = "processing" if order.submitted_at else "confirming" if has_returned else "open"
     return {
         "order": order,
         "stage": stage,
-        "payments": order.payments.prefetch_related("refunds").order_by("-paid_at"),
+        "payments": payments.prefetch_related("refunds").order_by("-paid_at"),
+        "activations": list(license.activations.all()) if license else [],
+        "activation_limit": licenses.activation_limit(license) if license else 0,
         "github": github,
         "keeps_updating": order.status == Order.Status.PENDING or bool(github and github.is_busy),
         **plan_pages.summary(order),

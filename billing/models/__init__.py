@@ -8,6 +8,7 @@ from billing.models.fraud import Decline, RateLimit
 from billing.models.installation import Installation
 from billing.models.links import CustomerLink, PriceLink, PriceVersion, ProductLink
 from billing.models.orders import Order, Payment, Source
+from billing.models.portal import PortalSession
 from billing.models.reversals import Dispute, FraudWarning, Refund, RefundRequest
 from billing.models.subscriptions import Period, Subscription
 from billing.models.usage import UsageRecord, UsageReport
@@ -30,6 +31,7 @@ __all__ = [
     "Order",
     "Payment",
     "Period",
+    "PortalSession",
     "Price",
     "PriceLink",
     "PriceVersion",

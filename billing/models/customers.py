@@ -19,6 +19,10 @@ class Customer(models.Model):
     name = models.CharField(max_length=200, blank=True)
     locale = models.CharField(max_length=20, blank=True)
     github_username = models.CharField("GitHub username", max_length=39, blank=True)
+    # Whom receipts are made out to, if the customer has said so in the portal.
+    company = models.CharField(max_length=150, blank=True)
+    billing_address = models.JSONField(default=dict, blank=True)
+    tax_id = models.CharField("tax ID", max_length=50, blank=True)
     is_trusted = models.BooleanField("trusted", default=False)
     banned_at = models.DateTimeField(null=True)
     # Declined attempts before this are not held against them.
@@ -42,6 +46,10 @@ class Customer(models.Model):
 
     def __str__(self) -> str:
         return f"{self.name} <{self.email}>" if self.name else self.email
+
+    @property
+    def has_billing_details(self) -> bool:
+        return bool(self.company or self.billing_address or self.tax_id)
 
     @property
     def is_guest(self) -> bool:

@@ -204,5 +204,13 @@ class Payment(models.Model):
         return Money(self.amount, self.currency)
 
     @property
+    def product_name(self) -> str:
+        """A subscription may have moved to another product since its order."""
+        period = getattr(self, "period", None)
+        if period and period.price_id != self.order.price_id:
+            return str(period.price.product.name)
+        return self.order.product_name
+
+    @property
     def kept(self) -> Money:
         return Money(self.amount - self.refunded_amount, self.currency)

@@ -92,6 +92,11 @@ class Subscription(models.Model):
         return self.next_price.at(self.next_unit_amount) if self.next_price else self.plan
 
     @property
+    def next_amount(self) -> Money:
+        """Before any discount or tax, which only the provider knows."""
+        return Money(self.upcoming_plan.amount * self.quantity, self.price.currency)
+
+    @property
     def awaits_first_charge(self) -> bool:
         return self.periods.filter(
             kind__in=Period.FREE, ends_at__gte=self.next_charge_at or clock.now()

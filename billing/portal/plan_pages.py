@@ -6,17 +6,19 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
 
-from billing import offers, plan_changes, providers, terms
+from billing import offers, plan_changes, providers, signals, terms, usage
+from billing.admin_display import page_of
 from billing.checkout import CheckoutRequest, start_checkout
 from billing.models import Entitlement, Order, Payment, Price, Subscription
-from billing.portal.order_link import order_view
+from billing.portal.access import order_path, order_view, see_other, signed_in_order_view
 from billing.portal.throttle import too_many_attempts, wait_before_checkout
-from billing.runtime.failures import Failure
+from billing.runtime.failures import Failure, StaffMustAct
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,10 @@ def summary(order: Order) -> dict[str, Any]:
     entitlement = order.entitlement
     if not order.paid_at or entitlement is None or entitlement.price.is_lifetime:
         return {}
-    subscription = _subscription_behind(order)
+    subscription = subscription_of(entitlement, order)
+    is_metered = subscription is not None and subscription.price.is_metered
     return {
+        "used": usage.used_this_period(subscription) if subscription and is_metered else 0,
         "entitlement": entitlement,
         "subscription": subscription,
         "is_disputed": entitlement.status == Entitlement.Status.SUSPENDED
@@ -41,6 +45,14 @@ def summary(order: Order) -> dict[str, Any]:
         "can_change": subscription and bool(plan_changes.other_plans(subscription)),
         "can_extend": bool(_prices_to_extend(entitlement)),
     }
+
+
+def subscription_of(entitlement: Entitlement, order: Order) -> Subscription | None:
+    """The one that renews what the order bought, even if a later order started it."""
+    renewing = offers.renewing(entitlement)
+    own = [each for each in renewing if each.order_id == order.pk]
+    latest = max(entitlement.subscriptions.all(), key=lambda each: each.started_at, default=None)
+    return next(iter(own or renewing), latest)
 
 
 @order_view
@@ -55,7 +67,7 @@ def cancel(request: HttpRequest, order: Order) -> HttpResponse:
         return ""
 
     if subscription.is_cancelled and request.method != "POST":
-        return redirect(order.signed_path("order"))
+        return redirect(order_path(request, order))
     return _page(request, order, "pages/cancel.html", act, lambda: summary(order))
 
 
@@ -90,8 +102,7 @@ def extend(request: HttpRequest, order: Order) -> HttpResponse:
     entitlement = order.entitlement
     if not order.paid_at or entitlement is None:
         raise Http404
-    found = (_option(order, price, entitlement.seats) for price in _prices_to_extend(entitlement))
-    options = list(filter(None, found))
+    options = _options(order, _prices_to_extend(entitlement), entitlement.seats)
 
     def act() -> str:
         chosen = [each for each in options if each.price.slug == request.POST.get("price")]
@@ -102,12 +113,40 @@ def extend(request: HttpRequest, order: Order) -> HttpResponse:
     )
 
 
+@signed_in_order_view
+def payment_method(request: HttpRequest, order: Order) -> HttpResponse:
+    subscription = _subscription_or_404(order)
+    problem = f"payment-method-page:{subscription.provider}"
+
+    def act() -> str:
+        back = settings.PUBLIC_URL + order_path(request, order)
+        try:
+            page = providers.get_provider(subscription.provider).payment_method_page(
+                subscription, back
+            )
+        except StaffMustAct as refusal:
+            signals.staff_needed.send(
+                Subscription,
+                key=problem,
+                title="A customer could not change their payment method",
+                detail=str(refusal),
+                path=page_of(subscription),
+            )
+            raise
+        signals.staff_no_longer_needed.send(Subscription, key=problem)
+        return page
+
+    if request.method != "POST":
+        return see_other(order_path(request, order))
+    return _page(request, order, "pages/order_action.html", act, dict)
+
+
 def start_again(request: HttpRequest, order: Order) -> HttpResponse:
     """Offers what an order that failed or expired was for, to the same customer."""
     if order.status not in {Order.Status.FAILED, Order.Status.EXPIRED}:
-        return redirect(order.signed_path("order"))
+        return redirect(order_path(request, order))
     is_on_sale = Price.objects.on_sale().filter(pk=order.price_id).exists()
-    option = _option(order, order.price, order.quantity) if is_on_sale else None
+    option = next(iter(_options(order, [order.price] if is_on_sale else [], order.quantity)), None)
 
     def act() -> str:
         return _open_checkout(request, order, option, order.quantity)
@@ -115,16 +154,24 @@ def start_again(request: HttpRequest, order: Order) -> HttpResponse:
     return _page(request, order, "pages/start_again.html", act, lambda: {"option": option})
 
 
-def _option(order: Order, price: Price, quantity: int) -> Option | None:
-    try:
-        offer = offers.offer_to(order.customer, order.email, price)
-    except ValidationError:
-        return None
-    is_exact = not offer.deferred_until
-    said = terms.sentences(
-        price, quantity, offer.trial_days, offer.first_charge_at, is_exact=is_exact
-    )
-    return Option(price, said, providers.choices_for(price))
+def _options(order: Order, prices: list[Price], quantity: int) -> list[Option]:
+    """The prices all add to one entitlement, so those with the same terms get the same offer."""
+    options = []
+    known: dict[tuple[bool, int], offers.Offer] = {}
+    for price in prices:
+        kind = (price.is_subscription, price.trial_days)
+        if kind not in known:
+            try:
+                known[kind] = offers.offer_to(order.customer, order.email, price)
+            except ValidationError:
+                continue
+        offer = known[kind]
+        is_exact = not offer.deferred_until
+        said = terms.sentences(
+            price, quantity, offer.trial_days, offer.first_charge_at, is_exact=is_exact
+        )
+        options.append(Option(price, said, providers.choices_for(price)))
+    return options
 
 
 def _open_checkout(request: HttpRequest, order: Order, option: Option | None, quantity: int) -> str:
@@ -160,14 +207,11 @@ def _page(
     problems, status = [], 200
     if request.method == "POST":
         try:
-            response = redirect(act() or order.signed_path("order"))
+            return see_other(act() or order_path(request, order))
         except ValidationError as error:
             problems, status = error.messages, 400
         except Failure:
             problems, status = [_no_answer()], 503
-        else:
-            response.status_code = 303
-            return response
     return render(
         request, template, {"order": order, "problems": problems} | context(), status=status
     )
@@ -181,19 +225,9 @@ def _slug(typed: str) -> str:
     return typed if typed.isprintable() else ""
 
 
-def _subscription_behind(order: Order) -> Subscription | None:
-    """The one that renews what the order bought, even if a later order started it."""
-    if order.entitlement is None or not order.paid_at:
-        return None
-    renewing = offers.renewing(order.entitlement)
-    own = [each for each in renewing if each.order_id == order.pk]
-    return next(
-        iter(own or renewing), order.entitlement.subscriptions.order_by("started_at").last()
-    )
-
-
 def _subscription_or_404(order: Order) -> Subscription:
-    if subscription := _subscription_behind(order):
+    entitlement = order.entitlement if order.paid_at else None
+    if entitlement and (subscription := subscription_of(entitlement, order)):
         return subscription
     raise Http404
 

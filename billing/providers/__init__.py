@@ -24,6 +24,11 @@ def choices() -> list[tuple[str, str]]:
     return [(name, get_provider(name).label) for name in settings.PAYMENT_PROVIDERS]
 
 
+def label(name: str) -> str:
+    """Also for a provider whose keys have since left the settings."""
+    return dict(choices()).get(name, name.title())
+
+
 def default_name() -> str:
     return next(iter(settings.PAYMENT_PROVIDERS))
 

@@ -21,7 +21,15 @@ from billing.providers.snapshots import (
 from billing.runtime.failures import StaffMustAct
 
 if TYPE_CHECKING:
-    from billing.models import Dispute, Order, Price, RefundRequest, Subscription, UsageReport
+    from billing.models import (
+        Customer,
+        Dispute,
+        Order,
+        Price,
+        RefundRequest,
+        Subscription,
+        UsageReport,
+    )
 
 
 class InvalidWebhook(Exception):
@@ -138,6 +146,14 @@ class Provider(ABC):
     def report_usage(self, report: "UsageReport") -> None:
         """Safe to repeat for a day."""
         raise StaffMustAct(f"{self.label} cannot bill by usage.")
+
+    @abstractmethod
+    def payment_method_page(self, subscription: "Subscription", return_url: str) -> str:
+        """Where the subscriber chooses how it is paid. It may show all their saved cards."""
+
+    def update_billing_details(self, customer: "Customer") -> None:  # noqa: B027
+        """Puts their company, address and tax id on future invoices, if the provider writes any
+        and knows this customer. Safe to repeat."""
 
     # After a payment
 

@@ -2,14 +2,16 @@
 
 from email.utils import parseaddr
 
+from babel.numbers import format_decimal
 from django import template
 from django.conf import settings
 from django.db.models import Model
 
-from billing import locales, terms
+from billing import locales, logo, providers, terms
 from billing.admin_display import page_of
 from billing.models import Order
 from billing.money import Money
+from billing.portal import access
 
 register = template.Library()
 
@@ -19,6 +21,12 @@ def money(value: Money) -> str:
     return value.format(locales.current())
 
 
+@register.filter
+def number(value: int | None) -> str:
+    return str(format_decimal(value or 0, locale=locales.current()))
+
+
+register.filter("provider_label", providers.label)
 register.filter(locales.day)
 register.filter(terms.basis)
 register.filter(terms.rate)
@@ -26,9 +34,10 @@ register.filter("terms", terms.of_order)
 
 
 @register.simple_tag
-def get_seller() -> dict[str, str]:
+def get_seller() -> dict[str, object]:
     return {
         "name": settings.SELLER_NAME,
+        "logo": logo.current(),
         "support_email": parseaddr(settings.SUPPORT_EMAIL)[1],
         "color": settings.BRAND_COLOR,
         "text_on_color": _readable_on(settings.BRAND_COLOR),
@@ -47,6 +56,12 @@ def link(order: Order, route: str) -> str:
     """The address of one of an order's pages: "order", "cancel", "change-plan", "extend" or
     "start-again"."""
     return settings.PUBLIC_URL + order.signed_path(route)
+
+
+@register.simple_tag(takes_context=True)
+def order_path(context: template.Context, order: Order, route: str = "order", *args: object) -> str:
+    """As `link`, but on a page: it has the order's token only if the visitor came by one."""
+    return access.order_path(context["request"], order, route, *args)
 
 
 @register.filter

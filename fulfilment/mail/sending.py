@@ -19,6 +19,8 @@ from fulfilment.engine.outcomes import Skip
 from fulfilment.mail.rendering import render
 from fulfilment.models import Email
 
+WITHHELD = "withheld-from-this-copy"
+
 
 class KeyedMessage(EmailMultiAlternatives):
     idempotency_key = ""
@@ -66,15 +68,23 @@ def send(
     headers: dict[str, str] | None = None,
     order: Order | None = None,
     locale: str = "",
+    secret: str = "",
     **context: Any,
 ) -> dict[str, Any]:
-    """Returns a summary for the step's record. Raises Skip if the seller switched the mail off."""
+    """Returns a summary for the step's record. Raises Skip if the seller switched the mail off.
+
+    `secret` is a word of the mail that is sent but not stored, the same on every attempt.
+    """
     if template in settings.EMAILS_DISABLED:
         raise Skip(f"{template} is in EMAILS_DISABLED.")
     email = Email.objects.filter(key=key).first()
     is_first_attempt = email is None
     if email is None:
         content = render(template, {"order": order, **context}, locale)
+        words = {
+            part: text.replace(secret, WITHHELD) if secret else text
+            for part, text in asdict(content).items()
+        }
         email, _ = Email.objects.get_or_create(
             key=key,
             defaults={
@@ -83,12 +93,12 @@ def send(
                 "cc": list(cc),
                 "headers": headers or {},
                 "order": order,
-                **asdict(content),
+                **words,
             },
         )
     if email.sent_at is None:
         try:
-            email.message_id = _deliver(email)
+            email.message_id = _deliver(email, secret or WITHHELD)
         except StaffMustAct:
             # It surely never left, so the retry may use whatever staff mend in the meantime.
             if is_first_attempt:
@@ -99,19 +109,19 @@ def send(
     return {"email": email.pk, "to": email.to, "message_id": email.message_id}
 
 
-def _deliver(email: Email) -> str:
+def _deliver(email: Email, secret: str) -> str:
     digest = hashlib.sha256(email.key.encode()).hexdigest()
     # SMTP has no idempotency key, but many mailboxes drop a repeat of one Message-ID.
     message_id = f"<{digest[:40]}@{urlsplit(settings.PUBLIC_URL).hostname}>"
     message = KeyedMessage(
         subject=email.subject,
-        body=email.text,
+        body=email.text.replace(WITHHELD, secret),
         to=email.to,
         cc=email.cc,
         reply_to=[settings.SUPPORT_EMAIL] if settings.SUPPORT_EMAIL else [],
         headers={"Message-ID": message_id, "Auto-Submitted": "auto-generated", **email.headers},
     )
-    message.attach_alternative(email.html, "text/html")
+    message.attach_alternative(email.html.replace(WITHHELD, secret), "text/html")
     fits_in_a_header = email.key.isascii() and email.key.isprintable() and len(email.key) <= 256
     message.idempotency_key = email.key if fits_in_a_header else digest
     try:

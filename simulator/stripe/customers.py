@@ -19,6 +19,8 @@ DETAILS = Fields(
     phone=Unsettable(Text(20)),
     preferred_locales=ListOf(TEXT),
 )
+CUSTOM_FIELD = Fields("name value", name=Text(40), value=Text(140))
+INVOICE_SETTINGS = Fields(custom_fields=Unsettable(ListOf(CUSTOM_FIELD)))
 
 customers.allow_list(Fields(email=Text(512)), indexes=("email",))
 
@@ -51,9 +53,11 @@ def retrieve(world: World, params: Json, customer_id: str) -> Json:
     return customer
 
 
-@customers.on("POST", "/{id}", DETAILS)
+@customers.on("POST", "/{id}", DETAILS.plus(invoice_settings=INVOICE_SETTINGS))
 def update(world: World, params: Json, customer_id: str) -> Json:
     customer = objects.find(world, "customer", customer_id)
+    if "invoice_settings" in params:
+        params["invoice_settings"] = customer["invoice_settings"] | params["invoice_settings"]
     return objects.update(world, customer, _with_whole_address(params))
 
 

@@ -103,6 +103,9 @@ class PayPal(Provider):
     def change_plan(self, subscription: Subscription, price: Price, at: datetime) -> str:
         return changes.change_plan(subscription, price)
 
+    def payment_method_page(self, subscription: Subscription, return_url: str) -> str:
+        return subscriptions.account_page(subscription.provider_id)
+
     def read_aftermath(self, hint: PaymentHint) -> Aftermath:
         return aftermath.read(hint)
 

@@ -18,6 +18,10 @@ from billing.runtime import clock
 Status = Subscription.Status
 
 
+def account_page(subscription_id: str) -> str:
+    return f"{settings.PAYPAL_WEB_URL}/myaccount/autopay/connect/{subscription_id}"
+
+
 def read_checkout(subscription_id: str) -> CheckoutSnapshot | None:
     agreement = Agreement.find(subscription_id)
     if agreement is None:
@@ -58,7 +62,6 @@ def read(subscription_id: str) -> SubscriptionSnapshot | None:
     status = _status(history)
     price, next_price = _prices(history)
     owes = status in {Status.PAST_DUE, Status.UNPAID}
-    fix_url = f"{settings.PAYPAL_WEB_URL}/myaccount/autopay/connect/{agreement.id}"
     return SubscriptionSnapshot(
         provider=client.NAME,
         id=agreement.id,
@@ -76,7 +79,7 @@ def read(subscription_id: str) -> SubscriptionSnapshot | None:
         ended_at=_ended_at(agreement),
         periods=history.periods,
         overdue=_overdue(agreement) if owes else None,
-        payment_fix_url=fix_url if owes else "",
+        payment_fix_url=account_page(agreement.id) if owes else "",
         receipt_email=agreement.subscriber.get("email_address", ""),
         terms_fingerprint=fingerprint(repr(agreement.plan.regular.charge(agreement.quantity))),
     )

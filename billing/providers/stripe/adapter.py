@@ -5,7 +5,7 @@ from datetime import datetime
 from django.core.exceptions import ValidationError
 
 from billing.cleaning import ascii_email_address, identifier
-from billing.models import Order, Price, RefundRequest, Subscription, UsageReport
+from billing.models import Customer, Order, Price, RefundRequest, Subscription, UsageReport
 from billing.money import Money
 from billing.providers.base import Provider
 from billing.providers.heritage import Heirloom, Scope
@@ -27,6 +27,7 @@ from billing.providers.stripe import (
     amounts,
     changes,
     client,
+    customers,
     heritage,
     listing,
     meters,
@@ -103,6 +104,12 @@ class Stripe(Provider):
 
     def report_usage(self, report: UsageReport) -> None:
         meters.report_usage(report)
+
+    def payment_method_page(self, subscription: Subscription, return_url: str) -> str:
+        return customers.portal_page(subscription, return_url)
+
+    def update_billing_details(self, customer: Customer) -> None:
+        customers.update_billing_details(customer)
 
     def read_aftermath(self, hint: PaymentHint) -> Aftermath:
         return aftermath.read(hint.payment_id)

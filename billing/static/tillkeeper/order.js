@@ -1,15 +1,11 @@
-// Keeps the order's page current, and copies the license key. The page works without it.
+// Keeps the order's page current. The page works without it.
 "use strict";
 
 const order = () => document.getElementById("order");
-let shown = order().innerHTML;
+// Without what differs on every load: form tokens, and copy buttons that were since shown.
+const essence = (node) => node.innerHTML.replace(/<input[^>]*csrfmiddleware[^>]*>| hidden=""/g, "");
+let shown = essence(order());
 let pause = 1000;
-
-function showCopyButtons() {
-  if (navigator.clipboard) {
-    document.querySelectorAll("[data-copy]").forEach((button) => (button.hidden = false));
-  }
-}
 
 async function update() {
   try {
@@ -17,8 +13,9 @@ async function update() {
     const page = new DOMParser().parseFromString(await reply.text(), "text/html");
     const fresh = reply.ok && page.getElementById("order");
     // An unchanged page is left alone, so that a selection survives.
-    if (fresh && fresh.innerHTML !== shown) {
-      shown = order().innerHTML = fresh.innerHTML;
+    if (fresh && essence(fresh) !== shown) {
+      shown = essence(fresh);
+      order().innerHTML = fresh.innerHTML;
       order().toggleAttribute("data-keeps-updating", fresh.hasAttribute("data-keeps-updating"));
       document.title = page.title;
       showCopyButtons();
@@ -37,12 +34,4 @@ function scheduleUpdate() {
   }
 }
 
-document.addEventListener("click", async ({ target }) => {
-  if (target.dataset.copy) {
-    await navigator.clipboard.writeText(target.dataset.copy);
-    target.textContent = target.dataset.copied;
-  }
-});
-
-showCopyButtons();
 scheduleUpdate();

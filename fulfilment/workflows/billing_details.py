@@ -1,0 +1,34 @@
+"""Passes a customer's new billing details on to the providers that write invoices."""
+
+from typing import Any
+
+from django.conf import settings
+from django.dispatch import receiver
+
+from billing import signals
+from billing.models import AuditEntry, Customer
+from billing.providers import get_provider
+from fulfilment.engine import runs
+from fulfilment.engine.outcomes import Skip
+from fulfilment.engine.workflow import StepContext, Workflow
+
+billing_details = Workflow("billing-details")
+
+
+@receiver(signals.billing_details_changed)
+def start_billing_details(customer: Customer, entry: AuditEntry, **_: Any) -> None:
+    runs.start(
+        billing_details,
+        str(entry.pk),
+        topic=f"customer:{customer.pk}",
+        customer_id=str(customer.pk),
+    )
+
+
+@billing_details.step(queue="providers")
+def tell_providers(step: StepContext) -> None:
+    customer = Customer.objects.get(pk=step.input["customer_id"])
+    if not customer.email:
+        raise Skip("The customer has been erased since.")
+    for name in settings.PAYMENT_PROVIDERS:
+        get_provider(name).update_billing_details(customer)
