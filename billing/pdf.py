@@ -48,6 +48,9 @@ class Sheet(FPDF):
         """Writes at the present height, wrapping, and moves down."""
         shown = "".join(c if self._has_glyph(c) else "?" for c in text)
         self.set_font("fira", "B" if bold else "", size)
+        # Puts the font on the page. fpdf2 loses it if a line in the fallback font comes first, and
+        # garbles all that follows.
+        self.text(0, 0, "")
         self.set_text_color(color)
         self.set_x(MARGIN + left)
         self.multi_cell(

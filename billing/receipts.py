@@ -1,6 +1,7 @@
 """A payment's receipt as a PDF, the same for every provider."""
 
 from contextlib import nullcontext
+from datetime import datetime
 from email.utils import parseaddr
 from io import BytesIO
 from typing import TYPE_CHECKING
@@ -98,10 +99,8 @@ def _lines(sheet: "Sheet", payment: Payment) -> None:
     sheet.rule()
     _row(sheet, item, order.subtotal if is_checkouts else payment.money)
     if period:
-        for_time = {"start": locales.day(period.starts_at), "end": locales.day(period.ends_at)}
-        # Isolated, or two right-to-left dates would run together across the word between them.
-        isolated = {name: f"\u2068{day}\u2069" for name, day in for_time.items()}
-        sheet.put(_("From %(start)s to %(end)s") % isolated, width=120, size=9, color=MUTED)
+        days = {"start": _day_in_text(period.starts_at), "end": _day_in_text(period.ends_at)}
+        sheet.put(_("From %(start)s to %(end)s") % days, width=120, size=9, color=MUTED)
     if is_checkouts and order.discount_amount:
         _row(sheet, _("Discount"), _negative(order.discount))
     if is_checkouts and order.tax_amount:
@@ -110,7 +109,7 @@ def _lines(sheet: "Sheet", payment: Payment) -> None:
     _row(sheet, _("Amount paid"), payment.money, bold=True)
     for refund in payment.refunds.all():
         if refund.counts:
-            label = _("Refunded on %(day)s") % {"day": locales.day(refund.created_at)}
+            label = _("Refunded on %(day)s") % {"day": _day_in_text(refund.created_at)}
             _row(sheet, label, _negative(refund.money))
     if payment.standing == Payment.Standing.DISPUTED:
         sheet.put(_("This payment is disputed."), color=MUTED)
@@ -126,6 +125,12 @@ def _row(sheet: "Sheet", label: str, money: Money, *, bold: bool = False) -> Non
     sheet.set_y(top)
     sheet.put(label, width=115, bold=bold)
     sheet.ln(1)
+
+
+def _day_in_text(moment: datetime) -> str:
+    """A right-to-left date is isolated, or the words around it would shuffle its parts."""
+    day = locales.day(moment)
+    return f"\u2067{day}\u2069" if locales.current().text_direction == "rtl" else day
 
 
 def _negative(money: Money) -> Money:

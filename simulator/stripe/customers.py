@@ -19,7 +19,7 @@ DETAILS = Fields(
     phone=Unsettable(Text(20)),
     preferred_locales=ListOf(TEXT),
 )
-CUSTOM_FIELD = Fields("name value", name=Text(40), value=Text(140))
+CUSTOM_FIELD = Fields("name", "value", name=Text(40), value=Text(140))
 INVOICE_SETTINGS = Fields(custom_fields=Unsettable(ListOf(CUSTOM_FIELD)))
 
 customers.allow_list(Fields(email=Text(512)), indexes=("email",))

@@ -3,14 +3,14 @@ import json
 from django.core import serializers
 from django.test import Client
 
-from billing.models import Customer, PortalSession, StoredAnswer
+from billing.models import Customer, PortalSession
 from billing.portal import sessions
 from fulfilment.models import Email, Run, Step
 from tests.portal.visiting import SIGN_IN, from_the_app, mailed_link, signed_in
 
 
 def everything_stored():
-    tables = [PortalSession, Email, Run, Step, StoredAnswer]
+    tables = [PortalSession, Email, Run, Step]
     return "".join(serializers.serialize("json", table.objects.all()) for table in tables)
 
 
@@ -110,7 +110,7 @@ def test_the_sellers_app_opens_one_customer_only(shop, client):
     assert 'href="https://app.example/me"' in home
     assert client.get(f"/orders/{guest.pk}").status_code == 404
 
-    for named in ({"customer_id": str(toms.customer_id)}, {"email": "Tom@example.com"}):
+    for named in ({"customer": str(toms.customer_id)}, {"email": "Tom@example.com"}):
         client.post(ask(**named).json()["url"])
         assert toms.license.key in client.get("/portal/").text
     assert ask(external_id="2").status_code == 404
@@ -118,8 +118,8 @@ def test_the_sellers_app_opens_one_customer_only(shop, client):
     for wrong in (
         {},
         {"external_id": "1", "return_url": "javascript:alert(1)"},
-        {"external_id": "1", "customer_id": str(toms.customer_id)},
+        {"external_id": "1", "customer": str(toms.customer_id)},
     ):
         assert ask(**wrong).status_code == 400
     Customer.objects.filter(pk=toms.customer_id).update(email="")
-    assert ask(customer_id=str(toms.customer_id)).status_code == 404
+    assert ask(customer=str(toms.customer_id)).status_code == 404
