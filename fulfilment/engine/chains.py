@@ -26,7 +26,7 @@ def send(run: Run, first: Step, steps: list[Step]) -> None:
         )
         for (queue, names), then in zip(links, following, strict=True)
     ]
-    wake(chain(*tasks))
+    wake(chain(*tasks) if len(tasks) > 1 else tasks[0])
 
 
 def _line_from(first: Step, steps: list[Step]) -> list[Step]:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.models import JSONField
+from django.db.models.base import ModelState
 from django.db.models.expressions import RawSQL
 
 from fulfilment.engine.models import Run, Step
@@ -73,4 +74,8 @@ def _instance(model: type[Row], stored: Sequence[Any]) -> Row:
     for position in JSON_COLUMNS[model]:
         if values[position] is not None:
             values[position] = json.loads(values[position])
-    return model.from_db(DEFAULT_DB_ALIAS, COLUMNS[model], values)
+    # As unpickling does it. `from_db` sets each field through a descriptor and sends two signals.
+    row = model.__new__(model)
+    vars(row).update(zip(COLUMNS[model], values, strict=True), _state=ModelState())
+    row._state.adding, row._state.db = False, DEFAULT_DB_ALIAS
+    return row
