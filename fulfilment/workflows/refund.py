@@ -13,6 +13,7 @@ from fulfilment.engine import runs
 from fulfilment.engine.outcomes import Skip
 from fulfilment.engine.workflow import StepContext, Workflow
 from fulfilment.mail.sending import send, send_to_buyer
+from fulfilment.mail.staleness import skip_if_stale
 
 refund_workflow = Workflow("refund")
 
@@ -28,8 +29,11 @@ def start_refund(refund: Refund, is_full: bool, **_: Any) -> None:
 @refund_workflow.step(queue="mail")
 def email_customer(step: StepContext) -> object:
     refund = _standing_refund(step)
+    skip_if_stale(refund.created_at)
     template = "refund_full" if step.input["is_full"] else "refund_partial"
-    return send_to_buyer(template, refund.order, key=step.key, refund=refund)
+    return send_to_buyer(
+        template, refund.order, key=step.key, refund=refund, still_renews=_still_renews(refund)
+    )
 
 
 @refund_workflow.step(queue="mail")
@@ -37,6 +41,7 @@ def notify_admin(step: StepContext) -> object:
     if not settings.ADMIN_EMAIL:
         raise Skip("ADMIN_EMAIL is not set.")
     refund, to = _standing_refund(step), [settings.ADMIN_EMAIL]
+    skip_if_stale(refund.created_at)
     is_full = step.input["is_full"]
     return send(
         "admin_refund", to, key=step.key, order=refund.order, refund=refund, is_full=is_full
@@ -55,6 +60,14 @@ def track_refund(step: StepContext) -> object:
     return analytics.track(
         event, refund.order.buyer, properties, key=step.key, at=refund.created_at
     )
+
+
+def _still_renews(refund: Refund) -> bool:
+    """A cancellation that goes with the refund may reach the provider after this mail has left."""
+    subscription = getattr(refund.order, "subscription", None)
+    if subscription is None or subscription.is_cancelled or refund.order.buyer.banned_at:
+        return False
+    return not refund.payment.refund_requests.filter(cancels_subscription=True).exists()
 
 
 def _standing_refund(step: StepContext) -> Refund:
