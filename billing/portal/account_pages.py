@@ -1,5 +1,6 @@
 """A signed-in customer's payments and billing details."""
 
+from collections.abc import Sequence
 from datetime import timedelta
 from uuid import UUID
 
@@ -23,7 +24,7 @@ PAYMENTS_ON_A_PAGE = 50
 MOST_RECEIPTS, RECEIPTS_WINDOW = 60, timedelta(minutes=10)
 
 
-def payments_of(customers: list[Customer]) -> QuerySet[Payment]:
+def payments_of(customers: Sequence[Customer]) -> QuerySet[Payment]:
     found = Payment.objects.filter(customer__in=customers).order_by("-paid_at", "-pk")
     return found.select_related("order", "period__price__product").prefetch_related("refunds")
 

@@ -1,5 +1,6 @@
 """All that a signed-in customer has, on one page and in a fixed number of queries."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from django.db.models import OuterRef, Prefetch, QuerySet, Subquery, Sum
@@ -76,7 +77,7 @@ def home(request: HttpRequest, session: PortalSession) -> HttpResponse:
     return render(request, "pages/portal/home.html", context)
 
 
-def _entitlements(customers: list[Customer]) -> QuerySet[Entitlement]:
+def _entitlements(customers: Sequence[Customer]) -> QuerySet[Entitlement]:
     this_period = UsageRecord.objects.filter(
         subscription=OuterRef("pk"), at__gte=OuterRef("period_started_at")
     )
@@ -109,7 +110,7 @@ def _purchase(entitlement: Entitlement) -> Purchase:
     return Purchase(entitlement, order, subscription, can_resume, repositories)
 
 
-def _accounts(customers: list[Customer], purchases: list[Purchase]) -> list[Account]:
+def _accounts(customers: Sequence[Customer], purchases: list[Purchase]) -> list[Account]:
     orders = [order for each in purchases for order in each.entitlement.orders.all()]
     orders.sort(key=lambda order: order.paid_at or order.created_at)
     latest = {order.customer_id: order for order in orders}

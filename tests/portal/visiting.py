@@ -30,4 +30,6 @@ def from_the_app(customer):
 
 def pdf_text(response):
     assert response.headers["Content-Type"] == "application/pdf"
-    return "\n".join(page.extract_text() for page in PdfReader(BytesIO(response.content)).pages)
+    pages = PdfReader(BytesIO(response.content)).pages
+    # pypdf reads a NUL before each character of an OpenType font.
+    return "\n".join(page.extract_text() for page in pages).replace("\0", "")
