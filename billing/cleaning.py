@@ -60,6 +60,14 @@ def ascii_email_address(address: str) -> str:
     return f"{mailbox}@{idna.encode(domain, uts46=True).decode()}"
 
 
+def is_same_mailbox(one: str, other: str) -> bool:
+    """For addresses from a provider, which were never cleaned and may be anything."""
+    try:
+        return ascii_email_address(one).lower() == ascii_email_address(other).lower()
+    except UnicodeError:
+        return one.lower() == other.lower()
+
+
 def github_username(text: str) -> str:
     """Takes `name`, `@name`, or the address of the profile or of one of its repositories."""
     typed = identifier(text)

@@ -40,6 +40,7 @@ def record(order: Order, snapshot: PaymentSnapshot, source: Source) -> Payment:
 def apply(order: Order, payment: Payment, aftermath: Aftermath, source: Source) -> None:
     """Safe to repeat. The caller holds the order's lock, and then refreshes the entitlement."""
     payment.order = order
+    was_reversed = payment.standing == Standing.REVERSED
     disputes.apply(payment, aftermath.disputes, source)
     payment.refunded_amount = refunds.apply(payment, aftermath.refunds, source)
     if aftermath.is_wholly_refunded:
@@ -55,6 +56,8 @@ def apply(order: Order, payment: Payment, aftermath: Aftermath, source: Source) 
     if payment.standing == Standing.REVERSED:
         signals.staff_no_longer_needed.send(Payment, key=f"banned-payment:{payment.pk}")
         signals.payment_reversed.send(Payment, payment=payment)
+    elif was_reversed:
+        signals.payment_restored.send(Payment, payment=payment)
 
 
 def _restate(order: Order) -> None:

@@ -60,6 +60,9 @@ refund_made = News()
 payment_reversed = News()
 """With `payment`, on every sync that finds it wholly refunded or lost in a dispute."""
 
+payment_restored = News()
+"""With `payment`, which was reversed until a refund failed or a dispute was won on appeal."""
+
 dispute_changed = News()
 """With `dispute`, which is new or has a new status, and `entry`."""
 

@@ -8,7 +8,7 @@ from django.urls import reverse
 
 from billing import signals
 from billing.runtime import clock
-from billing.runtime.failures import StaffMustAct, describe
+from billing.runtime.failures import TryLater, describe
 from fulfilment.engine import runs
 from fulfilment.engine.workflow import StepContext, Workflow
 from fulfilment.mail.sending import send_to_staff
@@ -28,7 +28,7 @@ def comparison_finished(comparison: Comparison) -> None:
 
 def report_if_stuck(scope: str, error: Exception) -> None:
     stuck = Comparison.objects.filter(scope=scope, finished_at=None).exclude(last_error="").first()
-    if stuck and (isinstance(error, StaffMustAct) or stuck.started_at < clock.now() - STUCK_AFTER):
+    if stuck and (not isinstance(error, TryLater) or stuck.started_at < clock.now() - STUCK_AFTER):
         signals.staff_needed.send(
             Comparison,
             key=f"comparison:{scope}",

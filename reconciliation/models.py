@@ -66,6 +66,7 @@ class Finding(models.Model):
         DISPUTE = "dispute"
         EMAIL = "email"
         UNREPAIRED = "unrepaired", "Could not be repaired"
+        UNREADABLE = "unreadable", "Could not be read"
         UNMATCHED_MONEY = "unmatched_money", "Money without an order"
         MISSING_MONEY = "missing_money", "Payment that the provider does not list"
         AMOUNT = "amount", "Amount differs"

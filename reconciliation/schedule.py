@@ -52,8 +52,10 @@ def wake_comparisons() -> None:
 def compare(scope: str) -> None:
     try:
         comparison = running.work(scope, seconds=SLICE_SECONDS)
-    except Failure as error:
+    except Exception as error:
         digest.report_if_stuck(scope, error)
+        if not isinstance(error, Failure):
+            raise
         return  # The next tick goes on from the checkpoint.
     if comparison and comparison.finished_at is None:
         _wake(scope)

@@ -1,10 +1,13 @@
 """What a provider's lists show: enough to tell whether our record differs, and no more."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 from billing.money import Money
 from billing.providers.snapshots import SaleTag
+from billing.runtime.failures import describe
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,21 @@ class SeenCustomer:
     email: str
 
 
-Sighting = SeenCheckout | SeenSubscription | SeenPayment | SeenRefund | SeenDispute | SeenCustomer
+@dataclass(frozen=True)
+class Unreadable:
+    id: str
+    error: str
+
+
+Sighting = (
+    Unreadable
+    | SeenCheckout
+    | SeenSubscription
+    | SeenPayment
+    | SeenRefund
+    | SeenDispute
+    | SeenCustomer
+)
 
 
 @dataclass(frozen=True)
@@ -70,3 +87,16 @@ class Page:
     sightings: list[Sighting]
     # "" after the last page.
     next_cursor: str
+
+
+def read_each(
+    rows: Iterable[Any], read: Callable[[Any], Sighting | None], id_field: str = "id"
+) -> list[Sighting]:
+    """One object of a shape that we did not foresee must not hide the rest of its page."""
+    sightings: list[Sighting | None] = []
+    for row in rows:
+        try:
+            sightings.append(read(row))
+        except (LookupError, TypeError, ValueError, ArithmeticError) as error:
+            sightings.append(Unreadable(str(row.get(id_field)), describe(error)))
+    return list(filter(None, sightings))

@@ -11,7 +11,7 @@ from django.conf import settings
 from django.contrib.auth.models import User
 from django.core.mail import EmailMultiAlternatives
 
-from billing.cleaning import ascii_email_address
+from billing.cleaning import is_same_mailbox
 from billing.models import Order, Subscription
 from billing.runtime import clock
 from billing.runtime.failures import Failure, StaffMustAct, TryLater
@@ -34,7 +34,7 @@ def send_to_subscriber(
     """To where the provider sends receipts, with a copy to the account's address."""
     order, account = subscription.order, subscription.customer.email
     to = subscription.receipt_email or account
-    is_same = ascii_email_address(account) == ascii_email_address(to)
+    is_same = not account or is_same_mailbox(account, to)
     return send(
         template,
         [to],
@@ -71,6 +71,8 @@ def send(
     """Returns a summary for the step's record. Raises Skip if the seller switched the mail off."""
     if template in settings.EMAILS_DISABLED:
         raise Skip(f"{template} is in EMAILS_DISABLED.")
+    if not any(to):
+        raise Skip("We have no address for them.")
     email = Email.objects.filter(key=key).first()
     is_first_attempt = email is None
     if email is None:

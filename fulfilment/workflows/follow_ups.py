@@ -13,11 +13,12 @@ from fulfilment.engine import runs
 from fulfilment.engine.outcomes import Skip
 from fulfilment.engine.workflow import StepContext, Workflow
 from fulfilment.mail.marketing import send_if_wanted
-from fulfilment.models import Run
+from fulfilment.models import Run, Step
 
 follow_ups = Workflow("follow-ups")
 
 LAST_IS_STALE_AFTER_DAYS = 14
+WENT_BACK = "The payment went back."
 
 
 def schedule(order: Order) -> Run:
@@ -27,7 +28,14 @@ def schedule(order: Order) -> Run:
 @receiver(signals.payment_reversed)
 def cancel_follow_ups(payment: Payment, **_: Any) -> None:
     for run in Run.objects.filter(workflow=follow_ups.name, subject=str(payment.order_id)):
-        runs.cancel(run, "The payment went back.")
+        runs.cancel(run, WENT_BACK)
+
+
+@receiver(signals.payment_restored)
+def revive_follow_ups(payment: Payment, **_: Any) -> None:
+    theirs = Step.objects.filter(run__workflow=follow_ups.name, run__subject=str(payment.order_id))
+    for step in theirs.filter(reason=WENT_BACK):
+        runs.retry(step.run, step.name)
 
 
 @follow_ups.step(queue="mail")

@@ -1,6 +1,6 @@
 """Compares a page of checkouts, subscriptions or customers. One query reads our side of a page."""
 
-from billing.cleaning import ascii_email_address
+from billing.cleaning import is_same_mailbox
 from billing.models import CustomerLink, Order, Subscription
 from billing.providers.sightings import SeenCheckout, SeenCustomer, SeenSubscription
 from billing.sync import names_us
@@ -63,7 +63,7 @@ def compare_customers(ledger: Ledger, page: list[SeenCustomer]) -> None:
     emails = dict(vouched.values_list("provider_id", "customer__email"))
     for seen in page:
         ours = emails.get(seen.id)
-        if ours and seen.email.lower() != ours and seen.email.lower() != ascii_email_address(ours):
+        if ours and not is_same_mailbox(ours, seen.email):
             ledger.repair(Difference(Kind.EMAIL, seen.id, ours, seen.email), ["email", seen.id])
 
 

@@ -12,16 +12,24 @@ from django.db.models import Max
 from billing.models import Installation
 from billing.providers import get_provider, sightings
 from billing.runtime import clock, pacing
-from billing.runtime.failures import Failure, describe
+from billing.runtime.failures import describe
 from billing.runtime.locks import exclusive
 from reconciliation.comparison import access, money, purchases
-from reconciliation.comparison.ledger import REPAIRS, Kind, Ledger
+from reconciliation.comparison.ledger import REPAIRS, Difference, Kind, Ledger
 from reconciliation.models import Comparison
 
 # Covers clocks that differ, and lists that run late.
 OVERLAP = timedelta(hours=6)
 
+
+def _report_unreadable(ledger: Ledger, page: list[sightings.Unreadable]) -> None:
+    for seen in page:
+        difference = Difference(Kind.UNREADABLE, seen.id, "not compared", seen.error)
+        ledger.ask_staff(difference, "Look it up at the provider, and dismiss this.")
+
+
 COMPARERS: dict[type, Callable[[Ledger, Any], None]] = {
+    sightings.Unreadable: _report_unreadable,
     sightings.SeenCheckout: purchases.compare_checkouts,
     sightings.SeenSubscription: purchases.compare_subscriptions,
     sightings.SeenPayment: money.compare_payments,
@@ -86,7 +94,7 @@ def _work(ledger: Ledger, seconds: float | None) -> None:
                 comparison.phase, comparison.cursor = next(iter(phases)), ""
             try:
                 cursor = phases[comparison.phase](ledger)
-            except Failure as error:
+            except Exception as error:
                 if not ledger.is_dry_run:
                     Comparison.objects.filter(pk=comparison.pk).update(last_error=describe(error))
                 raise

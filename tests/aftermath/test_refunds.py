@@ -91,6 +91,7 @@ def test_a_full_refund_that_fails_restores_access_and_can_be_made_again(shop, si
     end_refund(shop, provider, Refund.objects.get().provider_id, "fail")
     assert (fresh(order).status, simulator.inside()) == ("paid", ["example-buyer"])
     assert "failed" in Alert.objects.get().title
+    assert Run.objects.get(workflow="follow-ups").status == "sleeping"
 
     assert ask(shop, order, "second").json()["amount"] == 4900
     shop.worker.drain()

@@ -182,6 +182,18 @@ def test_one_bad_object_stops_no_other_and_is_tried_again(shop, simulator, comma
     assert (fresh(bad).status, queue()) == ("paid", [])
 
 
+def test_an_object_of_an_unforeseen_shape_hides_no_other(shop, simulator, command, monkeypatch):
+    simulator.refund(shop.buy().payments.get())
+    fetch = listing.fetch
+
+    def with_an_oddity(path, query, cursor):
+        rows, following = fetch(path, query, cursor)
+        return [{"id": "re_odd"}] * (path == "refunds") + rows, following
+
+    monkeypatch.setattr(listing, "fetch", with_an_oddity)
+    assert found(command("reconcile", "--provider=stripe")) == ["refund", "unreadable"]
+
+
 def test_it_never_overlaps_itself(shop, command):
     together(*[lambda: running.start(running.planned("stripe", "test"))] * 2)
     assert Comparison.objects.count() == 1

@@ -17,6 +17,7 @@ from billing.providers.sightings import (
     SeenRefund,
     SeenSubscription,
     Sighting,
+    read_each,
 )
 from billing.runtime import clock
 
@@ -63,17 +64,21 @@ def _subscriptions(since: datetime, cursor: str) -> Page:
     """Only those whose status changed. A renewal shows among the transactions."""
     number = int(cursor or 1)
     listed = subscription_page(number, status_updated_after=client.stamp(since))
-    sightings: list[Sighting] = [
-        SeenSubscription(
-            id=each["id"],
-            tag=tags.from_custom_id(each.get("custom_id", "")),
-            created_at=client.moment(each["create_time"]),
-            statuses=STATUSES[each["status"]],
-        )
-        for each in listed
-        if each["status"] in STATUSES
-    ]
-    return Page(sightings, str(number + 1) if len(listed) == SUBSCRIPTIONS_A_PAGE else "")
+    return Page(
+        read_each(listed, _subscription),
+        str(number + 1) if len(listed) == SUBSCRIPTIONS_A_PAGE else "",
+    )
+
+
+def _subscription(listed: Json) -> Sighting | None:
+    if listed["status"] not in STATUSES:
+        return None
+    return SeenSubscription(
+        id=listed["id"],
+        tag=tags.from_custom_id(listed.get("custom_id", "")),
+        created_at=client.moment(listed["create_time"]),
+        statuses=STATUSES[listed["status"]],
+    )
 
 
 def _transactions(since: datetime, cursor: str) -> Page:
@@ -97,7 +102,7 @@ def _transactions(since: datetime, cursor: str) -> Page:
     next_cursor = f"{client.stamp(end)} 1" if end < now else ""
     if number < reply.get("total_pages", 1):
         next_cursor = f"{client.stamp(start)} {number + 1}"
-    return Page([sighting for row in rows if (sighting := _transaction(row))], next_cursor)
+    return Page(read_each(rows, _transaction, "transaction_id"), next_cursor)
 
 
 def _transaction(row: Json) -> Sighting | None:

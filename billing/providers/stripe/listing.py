@@ -14,6 +14,7 @@ from billing.providers.sightings import (
     SeenRefund,
     SeenSubscription,
     Sighting,
+    read_each,
 )
 from billing.providers.stripe import aftermath, subscriptions, tags
 from billing.providers.stripe.amounts import from_stripe
@@ -117,7 +118,7 @@ def page(name: str, since: datetime, cursor: str) -> Page:
             raise
         # The object at which we stopped has been deleted since.
         return page(name, since, "")
-    return Page([sighting for each in found if (sighting := read(each))], next_cursor)
+    return Page(read_each(found, read), next_cursor)
 
 
 def undelivered_events(since: datetime, until: datetime) -> Iterator[str]:
