@@ -60,6 +60,7 @@ def refresh(entitlement_id: UUID, actor: str, *, paid: Order | None = None) -> E
     """Brings an entitlement and its benefits up to date. `paid` is an order that was just paid."""
     entitlement = _locked(entitlement_id)
     before_status, before_until = entitlement.status, entitlement.paid_until
+    before_terms = _terms(entitlement)
     now = standing(entitlement)
     for name in ("status", "price", "seats", "paid_until", "access_until", "next_change_at"):
         setattr(entitlement, name, getattr(now, name))
@@ -75,16 +76,22 @@ def refresh(entitlement_id: UUID, actor: str, *, paid: Order | None = None) -> E
             signals.access_ended.send(
                 Entitlement, entitlement=entitlement, order=order, entry=entry
             )
-    grants.converge(entitlement, _benefits(now), order, actor, with_order=paid is not None)
+    moved = grants.converge(entitlement, benefits_of(now), order, actor, with_order=bool(paid))
+    if paid or moved or _terms(entitlement) != before_terms:
+        signals.access_changed.send(Entitlement, entitlement=entitlement, order=order)
     return entitlement
 
 
-def _benefits(now: Standing) -> list[list[str]]:
+def benefits_of(now: Standing) -> list[list[str]]:
     if now.status != Status.ACTIVE:
         return []
     if now.price.product_id == now.order.price.product_id:
         return list(now.order.promised_benefits)
     return now.price.product.benefit_terms()
+
+
+def _terms(held: Entitlement) -> tuple[object, ...]:
+    return held.status, held.price_id, held.seats, held.paid_until, held.access_until
 
 
 def _locked(entitlement_id: UUID) -> Entitlement:

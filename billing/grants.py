@@ -12,11 +12,12 @@ Status = Grant.Status
 
 def converge(
     entitlement: Entitlement, owed: list[list[str]], order: Order, actor: str, *, with_order: bool
-) -> None:
+) -> bool:
     """Makes the grants match the [kind, value] pairs that are owed. What needs no outside call is
-    given or taken at once; the rest is announced."""
+    given or taken at once; the rest is announced. True if what is owed has changed."""
     held = {(grant.kind, grant.value): grant for grant in entitlement.grants.all()}
     wanted = [(kind, value) for kind, value in owed]
+    owed_before = {terms for terms, grant in held.items() if grant.is_owed}
     for kind, value in dict.fromkeys([*wanted, *held]):
         grant = held.get((kind, value))
         is_owed = (kind, value) in wanted
@@ -38,6 +39,7 @@ def converge(
                 mark_done(grant, actor)
         elif changed:
             signals.grant_changed.send(Grant, grant=grant, with_order=with_order and is_owed)
+    return owed_before != set(wanted)
 
 
 @transaction.atomic(savepoint=False)

@@ -35,6 +35,15 @@ def unsubscribe_token(order_id: UUID) -> str:
     return _derive("unsubscribe", order_id)[:16].hex()
 
 
+def webhook_secret(secret_id: UUID) -> bytes:
+    return _derive("outgoing-webhook", secret_id)
+
+
+def license_file_seed() -> bytes:
+    """The private half of the key that sellers build into their software."""
+    return _derive("license-file", UUID(int=0))
+
+
 def _derive(purpose: str, order_id: UUID) -> bytes:
     secret = settings.LICENSE_KEY_SECRET.encode()
     return hmac.digest(secret, f"{purpose}:{order_id}".encode(), "sha256")

@@ -6,7 +6,7 @@ from django.conf import settings
 from django.db import transaction
 from django.db.models import F
 
-from billing import cleaning, keys
+from billing import cleaning, keys, signals
 from billing.models import Activation, AuditEntry, License
 from billing.runtime import clock
 
@@ -67,7 +67,8 @@ def replace_key(license: License, actor: str) -> License:
     license.key = keys.random_license_key()
     license.save(update_fields=["key"])
     license.activations.all().delete()
-    _audit("license.key_replaced", actor, f"{old} is now {license}", license)
+    entry = _audit("license.key_replaced", actor, f"{old} is now {license}", license)
+    signals.access_changed.send(License, entitlement=license.entitlement, order=entry.order)
     return license
 
 
@@ -75,9 +76,9 @@ def _lock(license: License) -> License:
     return License.objects.select_for_update(no_key=True).get(pk=license.pk)
 
 
-def _audit(action: str, actor: str, summary: str, license: License) -> None:
+def _audit(action: str, actor: str, summary: str, license: License) -> AuditEntry:
     entitlement = license.entitlement
-    AuditEntry.objects.create(
+    return AuditEntry.objects.create(
         action=action,
         actor=actor,
         summary=summary,

@@ -40,6 +40,7 @@ def record(order: Order, snapshot: PaymentSnapshot, source: Source) -> Payment:
 def apply(order: Order, payment: Payment, aftermath: Aftermath, source: Source) -> None:
     """Safe to repeat. The caller holds the order's lock, and then refreshes the entitlement."""
     payment.order = order
+    refunded_before = payment.refunded_amount
     disputes.apply(payment, aftermath.disputes, source)
     payment.refunded_amount = refunds.apply(payment, aftermath.refunds, source)
     if aftermath.is_wholly_refunded:
@@ -52,6 +53,8 @@ def apply(order: Order, payment: Payment, aftermath: Aftermath, source: Source) 
     payment.save(update_fields=["refunded_amount", "standing"])
     _record_warnings(payment, aftermath.warnings, source)
     _restate(order)
+    if payment.refunded_amount != refunded_before:
+        signals.refunded_amount_changed.send(Payment, payment=payment, before=refunded_before)
     if payment.standing == Standing.REVERSED:
         signals.staff_no_longer_needed.send(Payment, key=f"banned-payment:{payment.pk}")
         signals.payment_reversed.send(Payment, payment=payment)

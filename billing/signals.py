@@ -68,3 +68,12 @@ card_testing_suspected = Signal()
 
 customer_cleared = Signal()
 """With `customer`, whose declines so far no longer count."""
+
+refunded_amount_changed = Signal()
+"""With `payment`, whose order is restated, and the amount that stood refunded `before`."""
+
+subscription_synced = Signal()
+"""With `subscription`, and a copy of it from `before`, or None if it is new."""
+
+access_changed = Signal()
+"""With `entitlement` and the `order` in force: its terms, benefits or license key changed."""

@@ -61,6 +61,9 @@ def apply(order: Order, snapshot: SubscriptionSnapshot, source: Source) -> Subsc
         subscription.next_notice_check_at = subscription.next_charge_at and clock.now()
     subscription.save()
     _announce(subscription, before, source, is_new)
+    signals.subscription_synced.send(
+        Subscription, subscription=subscription, before=None if is_new else before
+    )
     return subscription
 
 

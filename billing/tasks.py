@@ -1,6 +1,7 @@
 from celery import shared_task
 
 from billing import events, rate_limits, usage
+from billing.api import idempotency
 
 
 @shared_task(name="events.process")
@@ -21,3 +22,8 @@ def sum_usage() -> int:
 @shared_task(name="rate_limits.forget")
 def forget_rate_limits() -> int:
     return rate_limits.forget_old()
+
+
+@shared_task(name="api.forget_answers")
+def forget_answers() -> int:
+    return idempotency.forget_old()

@@ -1,14 +1,7 @@
-from django.urls import path, re_path
+from django.urls import include, path, re_path
 
 from billing import buy_page, webhooks
-from billing.api import subscription_views as subscriptions
-from billing.api import views as api
-from billing.api.customer_view import CustomerView
-from billing.api.refund_view import RefundView
-from billing.api.usage_view import UsageView
 from billing.portal import plan_pages
-
-SUBSCRIPTION = r"^api/v1/subscriptions/(?P<subscription_id>[^/]+)"
 
 # Each route answers with or without a final slash: a redirect would turn a POST into a GET, and
 # providers count it as a failed delivery.
@@ -16,17 +9,7 @@ urlpatterns = [
     re_path(r"^buy/(?P<slug>[\w-]+)/?$", buy_page.buy, name="buy"),
     re_path(r"^billing/webhook(?:/stripe)?/?$", webhooks.receive, {"provider": "stripe"}),
     re_path(r"^billing/webhook/paypal/?$", webhooks.receive, {"provider": "paypal"}),
-    re_path(r"^billing/checkout/?$", api.CheckoutView.as_view()),
-    re_path(r"^api/v1/orders/(?P<order_id>[^/]+)/?$", api.OrderView.as_view()),
-    re_path(rf"{SUBSCRIPTION}/?$", subscriptions.SubscriptionView.as_view()),
-    re_path(rf"{SUBSCRIPTION}/cancel/?$", subscriptions.CancelView.as_view()),
-    re_path(rf"{SUBSCRIPTION}/resume/?$", subscriptions.ResumeView.as_view()),
-    re_path(rf"{SUBSCRIPTION}/preview-change/?$", subscriptions.PreviewChangeView.as_view()),
-    re_path(rf"{SUBSCRIPTION}/change/?$", subscriptions.ChangeView.as_view()),
-    re_path(r"^api/v1/orders/(?P<order_id>[^/]+)/refund/?$", RefundView.as_view()),
-    re_path(r"^api/v1/customers/(?P<customer_id>[^/]+)/?$", CustomerView.as_view()),
-    re_path(r"^api/v1/usage/?$", UsageView.as_view()),
-    re_path(r"^api/", api.UnknownRouteView.as_view()),
+    path("", include("billing.api.urls")),
     path("orders/<uuid:order_id>/cancel", plan_pages.cancel, name="cancel"),
     path("orders/<uuid:order_id>/plan", plan_pages.change_plan, name="change-plan"),
     path("orders/<uuid:order_id>/extend", plan_pages.extend, name="extend"),

@@ -38,6 +38,8 @@ MENU = {
     ],
     "Access": [
         ("API keys", "vpn_key", "billing.apikey"),
+        ("Webhook endpoints", "outbound", "fulfilment.webhookendpoint"),
+        ("Webhook deliveries", "outbox", "fulfilment.webhookdelivery"),
         ("Staff", "badge", "auth.user"),
         ("Groups", "groups", "auth.group"),
     ],

@@ -46,6 +46,7 @@ SETTINGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "CARD_TESTING_DAYS": (types.whole_number(1, 365), "30"),
     "CHECKOUT_RATE_LIMIT": (types.whole_number(1, 1_000_000), "20"),
     "LICENSE_RATE_LIMIT": (types.whole_number(1, 1_000_000), "60"),
+    "LICENSE_FILE_DAYS": (types.whole_number(1, 36_500), "30"),
     "ACTIVATIONS_PER_SEAT": (types.whole_number(1, 10_000), "3"),
     "WEBHOOK_ALLOWED_NETWORKS": (types.list_of(types.network), ""),
     "TRUSTED_PROXIES": (types.whole_number(0, 10), "0"),

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from config import admin_theme, environment
+from config import admin_theme, api_schema, environment
 
 _source = environment.gather()
 _env = environment.parse(_source)
@@ -26,6 +26,7 @@ CARD_TESTING_DECLINES: int = _env["CARD_TESTING_DECLINES"]
 CARD_TESTING_DAYS: int = _env["CARD_TESTING_DAYS"]
 CHECKOUT_RATE_LIMIT: int = _env["CHECKOUT_RATE_LIMIT"]
 LICENSE_RATE_LIMIT: int = _env["LICENSE_RATE_LIMIT"]
+LICENSE_FILE_DAYS: int = _env["LICENSE_FILE_DAYS"]
 ACTIVATIONS_PER_SEAT: int = _env["ACTIVATIONS_PER_SEAT"]
 WEBHOOK_ALLOWED_NETWORKS: list[str] = _env["WEBHOOK_ALLOWED_NETWORKS"] or []
 TRUSTED_PROXIES: int = _env["TRUSTED_PROXIES"]
@@ -125,6 +126,7 @@ INSTALLED_APPS = [
     "django.contrib.sessions",
     "django.contrib.staticfiles",
     "django_celery_beat",
+    "drf_spectacular_sidecar",
     "rest_framework_api_key",
     "billing",
     "fulfilment",
@@ -190,7 +192,11 @@ REST_FRAMEWORK = {
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
     "EXCEPTION_HANDLER": "billing.api.errors.error_response",
     "UNAUTHENTICATED_USER": None,
+    "DEFAULT_SCHEMA_CLASS": "billing.api.schema.Operation",
+    "DEFAULT_METADATA_CLASS": None,
+    "URL_FORMAT_OVERRIDE": None,
 }
+SPECTACULAR_SETTINGS = api_schema.SPECTACULAR
 
 UNFOLD = admin_theme.unfold_settings(SELLER_NAME, MODE)
 

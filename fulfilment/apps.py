@@ -11,6 +11,7 @@ class FulfilmentConfig(AppConfig):
         import_module("fulfilment.checks")
         import_module("fulfilment.alerts")
         import_module("fulfilment.github_progress")
+        import_module("fulfilment.webhooks.events")
         workflows = import_module("fulfilment.workflows")
         for module in pkgutil.iter_modules(workflows.__path__):
             import_module(f"{workflows.__name__}.{module.name}")

@@ -2,6 +2,7 @@ from celery import shared_task
 
 from fulfilment import alerts
 from fulfilment.benefits.github import invitation_checks
+from fulfilment.webhooks import outbox
 
 
 @shared_task(name="alerts.mail")
@@ -17,3 +18,8 @@ def sweep_invitations() -> int:
 @shared_task(name="github.check_repository")
 def check_repository(repository: str) -> None:
     invitation_checks.check_repository(repository)
+
+
+@shared_task(name="webhooks.forget")
+def forget_deliveries() -> int:
+    return outbox.forget_old()

@@ -5,6 +5,7 @@ from contextlib import suppress
 from urllib.parse import urlsplit
 
 from django.conf import settings
+from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from billing import cleaning, locales, providers
@@ -15,18 +16,23 @@ MOST_METADATA_KEYS = 40
 METADATA_KEY = re.compile(r"(?!tillkeeper_)[^\[\]]{1,40}")
 
 
+@extend_schema_field({"type": "object", "additionalProperties": {"type": "string"}})
+class MetadataField(serializers.JSONField):
+    pass
+
+
 class CheckoutInput(StrictInput):
     price = PriceField()
     provider = serializers.CharField(max_length=20, default=providers.default_name)
     email = serializers.CharField(max_length=400)
     name = optional_text(200)
-    external_id = optional_text(255)
-    organization = optional_text(255)
+    external_id = optional_text(255, "Your id for the user.")
+    organization = optional_text(255, "Your id for their organization.")
     github_username = optional_text(300)
     quantity = serializers.IntegerField(min_value=1, required=False)
     locale = optional_text(40)
     success_url = optional_text(2000)
-    metadata = serializers.JSONField(required=False)
+    metadata = MetadataField(required=False)
 
     def validate_provider(self, name: str) -> str:
         if name.lower() not in settings.PAYMENT_PROVIDERS:

@@ -6,6 +6,7 @@ from uuid import UUID
 
 from django.core.exceptions import ObjectDoesNotExist
 from django.db.models import Model, QuerySet
+from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 from rest_framework.exceptions import NotFound
 from rest_framework.request import Request
@@ -17,8 +18,7 @@ Row = TypeVar("Row", bound=Model)
 
 
 class StrictInput(serializers.Serializer):
-    """Takes null and "" as not given, and refuses a field that it does not know: a misspelt one
-    would otherwise bill the wrong customer without a word."""
+    """Null and "" count as not given. A field that is not known is refused."""
 
     @classmethod
     def read(cls, request: Request) -> dict[str, Any]:
@@ -29,19 +29,38 @@ class StrictInput(serializers.Serializer):
     def to_internal_value(self, data: Any) -> Any:
         if not isinstance(data, dict):
             raise serializers.ValidationError({"body": ["Send a JSON object."]})
+        # A misspelt field would otherwise bill the wrong customer without a word.
         if unknown := [name for name in data if name not in self.fields]:
             raise serializers.ValidationError(
                 {cleaning.one_line(name)[:60]: [self._hint(name)] for name in unknown[:10]}
             )
-        return super().to_internal_value(
-            {name: value for name, value in data.items() if not is_blank(value)}
-        )
+        return super().to_internal_value(self.given(data))
+
+    def given(self, data: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in data.items() if not is_blank(value)}
 
     def _hint(self, name: str) -> str:
         similar = difflib.get_close_matches(name[:60].lower(), list(self.fields), n=1)
         return f"Unknown field. Did you mean {similar[0]}?" if similar else "Unknown field."
 
 
+class QueryInput(StrictInput):
+    @classmethod
+    def read(cls, request: Request) -> dict[str, Any]:
+        query = request.query_params
+        if repeated := [name for name, values in query.lists() if len(values) > 1]:
+            name = cleaning.one_line(repeated[0])[:60]
+            raise serializers.ValidationError({name: ["Give it only once."]})
+        given = cls(data=query.dict())
+        given.is_valid(raise_exception=True)
+        return dict(given.validated_data)
+
+    def given(self, data: dict[str, Any]) -> dict[str, Any]:
+        """A blank filter is kept, to be refused: `?external_id=` must not list everybody's."""
+        return {name: value for name, value in data.items() if value or name != "cursor"}
+
+
+@extend_schema_field({"type": "string", "example": "pro-monthly"})
 class PriceField(serializers.Field):
     def to_internal_value(self, data: Any) -> Price:
         slug = serializers.CharField(max_length=100).run_validation(data)
@@ -51,8 +70,8 @@ class PriceField(serializers.Field):
         return price
 
 
-def optional_text(max_length: int) -> serializers.CharField:
-    return serializers.CharField(max_length=max_length, required=False)
+def optional_text(max_length: int, help_text: str | None = None) -> serializers.CharField:
+    return serializers.CharField(max_length=max_length, required=False, help_text=help_text)
 
 
 def is_blank(value: object) -> bool:

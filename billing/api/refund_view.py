@@ -1,38 +1,45 @@
 """`POST /api/v1/orders/<id>/refund`"""
 
 from django.core.exceptions import ValidationError
+from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from billing import refunds
+from billing.api.idempotency import idempotent, key_of
 from billing.api.inputs import StrictInput, find, optional_text
-from billing.models import Order, Payment
+from billing.models import Order, Payment, RefundRequest
 
 
 class RefundInput(StrictInput):
-    payment = optional_text(255)
-    amount = serializers.IntegerField(min_value=1, required=False)
+    payment = optional_text(255, "An id from the order's `payments`. Needed if it has several.")
+    amount = serializers.IntegerField(
+        min_value=1, required=False, help_text="By default, all that is left."
+    )
     cancel_subscription = serializers.BooleanField(default=False)
 
 
+class RequestedRefundSerializer(serializers.ModelSerializer):
+    payment = serializers.CharField(source="payment.provider_id")
+    currency = serializers.CharField(source="payment.currency")
+
+    class Meta:
+        model = RefundRequest
+        fields = ["id", "status", "payment", "amount", "currency"]
+
+
 class RefundView(APIView):
+    @extend_schema("refund_order", request=RefundInput, responses={202: RequestedRefundSerializer})
+    @idempotent
     def post(self, request: Request, order_id: str) -> Response:
-        given = RefundInput.read(request)
-        key = request.headers.get("Idempotency-Key", "").strip()
-        if len(key) > 200 or not key.isprintable():
-            raise ValidationError({"Idempotency-Key": "Use up to 200 printable characters."})
+        """A workflow then makes the refund, and the order's `payments` show it."""
+        given, key = RefundInput.read(request), key_of(request)
         payment = _payment(find(Order.objects.all(), order_id), given.pop("payment", ""))
+        # The key also commits with the request, so that even a crash here cannot refund twice.
         wanted = refunds.request(payment, "api", key=key and f"api:{key}", **given)
-        body = {
-            "id": wanted.pk,
-            "status": wanted.status,
-            "payment": payment.provider_id,
-            "amount": wanted.amount,
-            "currency": payment.currency,
-        }
-        return Response(body, status=202)
+        return Response(RequestedRefundSerializer(wanted).data, status=202)
 
 
 def _payment(order: Order, provider_id: str) -> Payment:

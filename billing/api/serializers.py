@@ -2,13 +2,39 @@
 
 from rest_framework import serializers
 
-from billing.models import Customer, Grant, License, Order, Payment, Refund, Subscription
+from billing.models import (
+    Activation,
+    Customer,
+    Entitlement,
+    Grant,
+    License,
+    Order,
+    Payment,
+    Refund,
+    Subscription,
+)
 
 
 class CustomerSerializer(serializers.ModelSerializer):
     class Meta:
         model = Customer
-        fields = ["id", "external_id", "organization", "email", "name", "is_trusted", "banned_at"]
+        fields = [
+            "id",
+            "external_id",
+            "organization",
+            "email",
+            "name",
+            "locale",
+            "is_trusted",
+            "banned_at",
+            "created_at",
+        ]
+
+
+class ActivationSerializer(serializers.ModelSerializer):
+    class Meta:
+        model = Activation
+        fields = ["instance_id", "name", "created_at"]
 
 
 class LicenseSerializer(serializers.ModelSerializer):
@@ -27,9 +53,9 @@ class SubscriptionSerializer(serializers.ModelSerializer):
     price = serializers.CharField(source="price.slug")
     next_price = serializers.CharField(source="next_price.slug", allow_null=True)
     currency = serializers.CharField(source="price.currency")
-    access = serializers.CharField(source="entitlement.status")
-    paid_until = serializers.DateTimeField(source="entitlement.paid_until")
-    access_until = serializers.DateTimeField(source="entitlement.access_until")
+    access = serializers.ChoiceField(Entitlement.Status.values, source="entitlement.status")
+    paid_until = serializers.DateTimeField(source="entitlement.paid_until", allow_null=True)
+    access_until = serializers.DateTimeField(source="entitlement.access_until", allow_null=True)
 
     class Meta:
         model = Subscription
@@ -80,6 +106,9 @@ class OrderSerializer(serializers.ModelSerializer):
     benefits = GrantSerializer(many=True)
     payments = PaymentSerializer(many=True)
     subscription = SubscriptionSerializer(allow_null=True)
+    page_url = serializers.SerializerMethodField(
+        help_text="Null for a read-only key, since the page can cancel and change things."
+    )
 
     class Meta:
         model = Order
@@ -109,3 +138,6 @@ class OrderSerializer(serializers.ModelSerializer):
             "created_at",
             "paid_at",
         ]
+
+    def get_page_url(self, order: Order) -> str | None:
+        return None if self.context["request"].auth.is_read_only else order.page_url

@@ -1,14 +1,22 @@
-from typing import Any
-
+from django.db.models import QuerySet
+from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from billing import plan_changes
+from billing.api.idempotency import idempotent
 from billing.api.inputs import PriceField, StrictInput, find
+from billing.api.listing import SaleQuery, page_of
 from billing.api.serializers import SubscriptionSerializer
 from billing.models import Subscription
+
+
+class SubscriptionQuery(SaleQuery):
+    ordered_by = "started_at"
+
+    status = serializers.ChoiceField(Subscription.Status.values, required=False)
 
 
 class PreviewInput(StrictInput):
@@ -16,51 +24,93 @@ class PreviewInput(StrictInput):
 
 
 class ChangeInput(PreviewInput):
-    previewed_at = serializers.DateTimeField(required=False)
+    previewed_at = serializers.DateTimeField(
+        required=False, help_text="From the preview, to be charged exactly its amount."
+    )
+
+
+class PreviewSerializer(serializers.Serializer):
+    price = serializers.CharField(source="price.slug")
+    is_upgrade = serializers.BooleanField()
+    amount_due_now = serializers.IntegerField(source="due_now.amount", default=0)
+    currency = serializers.CharField(source="price.currency")
+    takes_effect_at = serializers.DateTimeField()
+    previewed_at = serializers.DateTimeField()
+
+
+class ChangedSubscriptionSerializer(SubscriptionSerializer):
+    confirm_url = serializers.SerializerMethodField(
+        help_text="If set, the customer must still approve or pay for the change there."
+    )
+
+    class Meta(SubscriptionSerializer.Meta):
+        fields = [*SubscriptionSerializer.Meta.fields, "confirm_url"]
+
+    def get_confirm_url(self, subscription: Subscription) -> str | None:
+        return self.context["confirm_url"] or None
+
+
+class SubscriptionsView(APIView):
+    @extend_schema(
+        "list_subscriptions",
+        parameters=[SubscriptionQuery],
+        responses=page_of(SubscriptionSerializer),
+    )
+    def get(self, request: Request) -> Response:
+        return SubscriptionQuery.page(request, _subscriptions(), SubscriptionSerializer)
 
 
 class SubscriptionView(APIView):
+    @extend_schema("get_subscription", responses=SubscriptionSerializer)
     def get(self, request: Request, subscription_id: str) -> Response:
-        return _shown(_find(subscription_id))
+        return _shown(subscription_id)
 
 
 class CancelView(APIView):
+    @extend_schema("cancel_subscription", request=None, responses=SubscriptionSerializer)
+    @idempotent
     def post(self, request: Request, subscription_id: str) -> Response:
+        """Stops it renewing. Access lasts for the time that is paid for."""
         plan_changes.cancel(_find(subscription_id), "api")
-        return _shown(_find(subscription_id))
+        return _shown(subscription_id)
 
 
 class ResumeView(APIView):
+    @extend_schema("resume_subscription", request=None, responses=SubscriptionSerializer)
+    @idempotent
     def post(self, request: Request, subscription_id: str) -> Response:
+        """Undoes a cancellation that has not taken effect, where the provider allows it."""
         plan_changes.resume(_find(subscription_id), "api")
-        return _shown(_find(subscription_id))
+        return _shown(subscription_id)
 
 
 class PreviewChangeView(APIView):
+    @extend_schema("preview_plan_change", request=PreviewInput, responses=PreviewSerializer)
     def post(self, request: Request, subscription_id: str) -> Response:
+        """What a move to another plan would cost now. It changes nothing."""
         preview = plan_changes.preview(_find(subscription_id), **PreviewInput.read(request))
-        return Response(
-            {
-                "price": preview.price.slug,
-                "is_upgrade": preview.is_upgrade,
-                "amount_due_now": preview.due_now.amount if preview.due_now else 0,
-                "currency": preview.price.currency,
-                "takes_effect_at": preview.takes_effect_at,
-                "previewed_at": preview.previewed_at,
-            }
-        )
+        return Response(PreviewSerializer(preview).data)
 
 
 class ChangeView(APIView):
+    @extend_schema("change_plan", request=ChangeInput, responses=ChangedSubscriptionSerializer)
+    @idempotent
     def post(self, request: Request, subscription_id: str) -> Response:
+        """An upgrade takes effect now, and a downgrade at the next charge."""
         given = ChangeInput.read(request)
         page = plan_changes.change_plan(_find(subscription_id), actor="api", **given)
-        return _shown(_find(subscription_id), confirm_url=page or None)
+        changed = find(_subscriptions(), subscription_id)
+        return Response(ChangedSubscriptionSerializer(changed, context={"confirm_url": page}).data)
+
+
+def _subscriptions() -> QuerySet[Subscription]:
+    return Subscription.objects.select_related("price", "next_price", "entitlement")
 
 
 def _find(subscription_id: str) -> Subscription:
+    """With nothing joined, since a change syncs it first and must not then see older rows."""
     return find(Subscription.objects.all(), subscription_id)
 
 
-def _shown(subscription: Subscription, **more: Any) -> Response:
-    return Response({**SubscriptionSerializer(subscription).data, **more})
+def _shown(subscription_id: str) -> Response:
+    return Response(SubscriptionSerializer(find(_subscriptions(), subscription_id)).data)

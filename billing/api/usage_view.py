@@ -5,13 +5,15 @@ from functools import cache
 from typing import Any
 from uuid import UUID
 
+from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
-from rest_framework.exceptions import APIException
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from billing import cleaning, usage
+from billing.api.errors import Refusal
+from billing.api.idempotency import idempotent
 from billing.api.inputs import StrictInput, optional_text
 from billing.models import Price, Subscription, UsageRecord
 from billing.runtime import clock
@@ -19,11 +21,6 @@ from billing.runtime import clock
 MOST_EVENTS = 1000
 OLDEST = timedelta(days=30)
 CLOCKS_MAY_DIFFER_BY = timedelta(minutes=5)
-
-
-class Conflict(APIException):
-    status_code = 409
-    default_code = "id_reused"
 
 
 class EventInput(StrictInput):
@@ -55,8 +52,16 @@ class UsageInput(StrictInput):
         return super().to_internal_value(data)
 
 
+class UsageReceiptSerializer(serializers.Serializer):
+    accepted = serializers.IntegerField()
+    duplicates = serializers.IntegerField()
+
+
 class UsageView(APIView):
+    @extend_schema("report_usage", request=UsageInput, responses={202: UsageReceiptSerializer})
+    @idempotent
     def post(self, request: Request) -> Response:
+        """Stores up to 1,000 events for metered plans: all or none, and each `id` once."""
         events = UsageInput.read(request)["events"]
         now, find = clock.now(), cache(_metered_subscriptions)
         # A repeat is a duplicate even if its subscription has ended since.
@@ -84,7 +89,8 @@ class UsageView(APIView):
         try:
             new = usage.store(records)
         except usage.IdReused as reused:
-            raise Conflict(f"The id {reused} was already used for other usage.") from None
+            message = f"The id {reused} was already used for other usage."
+            raise Refusal(409, "id_reused", message) from None
         return Response({"accepted": new, "duplicates": len(records) - new}, status=202)
 
 

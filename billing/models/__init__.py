@@ -1,5 +1,5 @@
 from billing.models.access import Activation, CreditEntry, Entitlement, Grant, License
-from billing.models.api_keys import ApiKey
+from billing.models.api_keys import ApiKey, StoredAnswer
 from billing.models.audit import AuditEntry
 from billing.models.catalog import Benefit, Price, Product
 from billing.models.customers import Customer
@@ -39,6 +39,7 @@ __all__ = [
     "Refund",
     "RefundRequest",
     "Source",
+    "StoredAnswer",
     "Subscription",
     "UsageRecord",
     "UsageReport",

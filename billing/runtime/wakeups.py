@@ -9,7 +9,7 @@ from django.db import transaction
 logger = logging.getLogger(__name__)
 
 # One queue for each outside service, so that one that hangs holds up no other.
-QUEUES = ("default", "providers", "mail", "benefits", "analytics")
+QUEUES = ("default", "providers", "mail", "benefits", "analytics", "webhooks")
 
 SWEEP_BATCH = 500
 FIRST_RESEND = timedelta(seconds=10)

@@ -1,3 +1,3 @@
-from fulfilment.admin import aftermath, alerts, deliveries, runs
+from fulfilment.admin import aftermath, alerts, deliveries, runs, webhooks
 
-__all__ = ["aftermath", "alerts", "deliveries", "runs"]
+__all__ = ["aftermath", "alerts", "deliveries", "runs", "webhooks"]

@@ -4,6 +4,7 @@ from fulfilment.models.emails import Email
 from fulfilment.models.github import RepositoryAccess
 from fulfilment.models.marketing import MailPreference, Recovery
 from fulfilment.models.notices import Notice
+from fulfilment.models.webhooks import WebhookAttempt, WebhookDelivery, WebhookEndpoint
 
 __all__ = [
     "Alert",
@@ -14,4 +15,7 @@ __all__ = [
     "RepositoryAccess",
     "Run",
     "Step",
+    "WebhookAttempt",
+    "WebhookDelivery",
+    "WebhookEndpoint",
 ]

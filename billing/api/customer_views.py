@@ -1,0 +1,68 @@
+from django.db import transaction
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from billing import cleaning, fraud, locales
+from billing.api.idempotency import idempotent
+from billing.api.inputs import StrictInput, find, optional_text
+from billing.api.listing import EmailFilter, ListQuery, page_of
+from billing.api.serializers import CustomerSerializer
+from billing.models import AuditEntry, Customer
+
+
+class CustomerQuery(ListQuery):
+    external_id = optional_text(255)
+    organization = serializers.CharField(max_length=255, required=False, allow_blank=True)
+    email = EmailFilter(max_length=400, required=False)
+
+
+class CustomerChanges(StrictInput):
+    email = optional_text(400)
+    name = optional_text(200)
+    locale = optional_text(40)
+    is_trusted = serializers.BooleanField(required=False)
+
+    def validate_email(self, text: str) -> str:
+        return cleaning.email_address(text)
+
+    def validate_name(self, text: str) -> str:
+        return cleaning.one_line(text)[:200]
+
+    def validate_locale(self, text: str) -> str:
+        return locales.language_tag(text)
+
+
+class CustomersView(APIView):
+    @extend_schema(
+        "list_customers", parameters=[CustomerQuery], responses=page_of(CustomerSerializer)
+    )
+    def get(self, request: Request) -> Response:
+        return CustomerQuery.page(request, Customer.objects.all(), CustomerSerializer)
+
+
+class CustomerView(APIView):
+    @extend_schema("get_customer", responses=CustomerSerializer)
+    def get(self, request: Request, customer_id: str) -> Response:
+        return Response(CustomerSerializer(find(Customer.objects.all(), customer_id)).data)
+
+    @extend_schema("update_customer", request=CustomerChanges, responses=CustomerSerializer)
+    @idempotent
+    def patch(self, request: Request, customer_id: str) -> Response:
+        """Changes the fields that are given. A trusted customer is never taken for a card
+        tester."""
+        changes = CustomerChanges.read(request)
+        customer = find(Customer.objects.all(), customer_id)
+        with transaction.atomic():
+            fraud.set_trusted(customer, "api", changes.pop("is_trusted", customer.is_trusted))
+            if new := {name: v for name, v in changes.items() if getattr(customer, name) != v}:
+                Customer.objects.filter(pk=customer.pk).update(**new)
+                AuditEntry.objects.create(
+                    action="customer.updated",
+                    actor="api",
+                    summary=f"Changed {', '.join(new)}",
+                    customer=customer,
+                )
+        return self.get(request, customer_id)

@@ -1,0 +1,1 @@
+"""Tells the seller's app what changed, in the Standard Webhooks format."""
