@@ -25,6 +25,7 @@ SCHEDULE = {
     "rate_limits.forget": 3600,
     "api.forget_answers": 3600,
     "webhooks.forget": 3600,
+    "reconciliation.tick": settings.SWEEP_SECONDS * 12,
     "github.check_invitations": settings.SWEEP_SECONDS * 12,
 }
 

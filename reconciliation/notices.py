@@ -15,6 +15,7 @@ from billing.providers import get_provider
 from billing.providers.snapshots import UpcomingCharge
 from billing.runtime import clock
 from billing.sync import sync_again
+from fulfilment.mail.staleness import STALE_AFTER
 from fulfilment.models import Notice
 from fulfilment.workflows.pre_charge_notice import send_notice
 from reconciliation import notice_rules as rules
@@ -54,7 +55,8 @@ def check(subscription_id: UUID) -> None:
 def report_if_missed(period: Period, **_: Any) -> None:
     """A charge that needed a notice came without one, as after a long outage."""
     subscription = period.subscription
-    if subscription is None or period.kind != Period.Kind.PAID:
+    is_old = period.starts_at < clock.now() - STALE_AFTER
+    if subscription is None or period.kind != Period.Kind.PAID or is_old:
         return
     earlier = subscription.periods.filter(pk__lt=period.pk).exclude(kind=Period.Kind.ON_ACCOUNT)
     last = earlier.last()
@@ -122,6 +124,8 @@ def _notify_if_needed(subscription: Subscription, upcoming: UpcomingCharge) -> N
         told_in_time=any(each.created_at <= charge.at - rules.ADVANCE_BY for each in earlier),
         is_cheaper=amount_changed and (amount or 0) < (expected or 0),
     )
+    if amount_changed and _changed_plan_since(subscription, due_by):
+        due_by = charge.at  # Nobody could have told them sooner.
     send_notice(
         Notice.objects.create(
             subscription=subscription,
@@ -138,6 +142,11 @@ def _notify_if_needed(subscription: Subscription, upcoming: UpcomingCharge) -> N
             credit_amount=max(upcoming.total.amount - upcoming.due.amount, 0),
         )
     )
+
+
+def _changed_plan_since(subscription: Subscription, moment: datetime) -> bool:
+    entries = subscription.order.audit_entries
+    return entries.filter(action="subscription.change_asked", at__gt=moment).exists()
 
 
 def _notices_of(subscription: Subscription, charge_at: datetime) -> QuerySet[Notice]:

@@ -26,7 +26,6 @@ def pytest_configure(config: pytest.Config) -> None:
     # Container images often switch the cache off, and every process would compile everything.
     sys.dont_write_bytecode = False
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    gc.set_threshold(50_000, 20, 100)
     # With -n, each process that runs tests has services of its own, and the first has none.
     only_hands_out = config.option.numprocesses and not hasattr(config, "workerinput")
     if config.option.help or config.option.version or only_hands_out:
@@ -49,6 +48,11 @@ def pytest_configure(config: pytest.Config) -> None:
         config.add_cleanup(services.pop_all().close)
 
 
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    # The longest go first, so that no process is left to finish one alone.
+    items.sort(key=lambda item: item.get_closest_marker("stack") is None)
+
+
 def pytest_collection_finish() -> None:
     # What is imported by now stays, so no collection needs to look through it again.
     gc.freeze()
@@ -67,6 +71,7 @@ def _fixed_settings() -> dict[str, str]:
         "ADMIN_EMAIL": "admin@example.com",
         "GITHUB_TOKEN": f"ghp_{secrets.token_hex(18)}",
         "POSTHOG_API_KEY": f"phc_{secrets.token_hex(12)}",
+        "RECONCILE_HOUR": "off",
         "OUTBOUND_TIMEOUT_SECONDS": "2",
         "no_proxy": "127.0.0.1,localhost",
     }

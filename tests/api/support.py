@@ -1,0 +1,131 @@
+"""The seller's app, as a caller and as a receiver of webhooks."""
+
+import json
+import re
+import threading
+from contextlib import suppress
+from functools import partial
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from types import SimpleNamespace
+
+import jsonschema_rs
+from django.db import connection
+from django.test import Client
+
+from billing.credits import NotEnough
+from billing.licenses import LimitReached
+from tests.support.races import together, until
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+
+
+class App:
+    """Holds every answer that it gets against the published schema."""
+
+    def __init__(self, key=None, **defaults):
+        self.headers = {"Authorization": f"Bearer {key}"} if key else {}
+        self.defaults = defaults
+
+    def get(self, path, **query):
+        return self.send("GET", path, query_params=query)
+
+    def post(self, path, idempotency_key=None, /, **body):
+        headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
+        return self.send("POST", path, json.dumps(body), headers)
+
+    def send(self, method, path, body="", headers=None, **more):
+        path = path if path.startswith("/") else f"/api/v1/{path}"
+        more = {"content_type": "application/json", **more}
+        client = Client(headers=self.headers | (headers or {}), **self.defaults)
+        response = client.generic(method, path, body, **more)
+        jsonschema_rs.validate(_promised(method, path, response.status_code), response.json())
+        return response
+
+
+def _promised(method, path, status):
+    schema = Client().get("/api/schema").json()
+    shape = {"$ref": "#/components/schemas/Error"}
+    if status < 400:
+        template = re.sub(r"(\w+)s/[0-9a-f-]{36}", r"\1s/{\1_id}", path.partition("?")[0])
+        answers = schema["paths"][template.rstrip("/")][method.lower()]["responses"]
+        shape = answers[str(status)]["content"]["application/json"]["schema"]
+    return shape | {"components": schema["components"]}
+
+
+def refusal(response):
+    return response.status_code, response.json()["error"]["code"]
+
+
+def example_in(page):
+    """Runs the Python of a page of the docs, and returns what it defines."""
+    (code,) = re.findall(r"```python\n(.*?)```", (DOCS / page).read_text(), re.S)
+    names = {}
+    exec(code, names)
+    return SimpleNamespace(**names)
+
+
+class Listener(ThreadingHTTPServer):
+    def __init__(self, tls=None):
+        super().__init__(("127.0.0.1", 0), Recorder)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
+        self.url = f"http://127.0.0.1:{self.server_port}/hooks"
+        self.received, self.status, self.headers = [], 200, {}
+        self.trickles, self.closing = False, threading.Event()
+        threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
+
+    def __exit__(self, *_):
+        self.closing.set()
+        self.shutdown()
+        self.server_close()
+
+    def take(self):
+        """The events since the last call."""
+        taken, self.received = self.received, []
+        return [json.loads(each.body) for each in taken]
+
+
+class Recorder(BaseHTTPRequestHandler):
+    def do_POST(self):
+        body = self.rfile.read(int(self.headers["Content-Length"]))
+        seen = SimpleNamespace(path=self.path, headers=dict(self.headers), body=body)
+        self.server.received.append(seen)
+        while self.server.trickles and not self.server.closing.wait(0.05):
+            try:
+                self.wfile.write(b"H")
+            except OSError:
+                return
+        self.send_response(self.server.status)
+        for name, value in self.server.headers.items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(b"<i>noted</i>\0\xff")
+
+    def log_message(self, *_):
+        pass
+
+
+def both_read_first(reading, *functions):
+    """Races two calls. Each pauses after the query that has `reading`, until the other has made it
+    too or is waiting for a lock."""
+    have_read = []
+
+    def pause(execute, sql, *rest):
+        result = execute(sql, *rest)
+        if reading in sql:
+            have_read.append(sql)
+            until(lambda: len(have_read) > 1 or _somebody_waits())
+        return result
+
+    def call(function):
+        with connection.execute_wrapper(pause), suppress(NotEnough, LimitReached):
+            function()
+
+    together(*[partial(call, function) for function in functions])
+
+
+def _somebody_waits():
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT 1 FROM pg_locks WHERE NOT granted")
+        return cursor.fetchone()
