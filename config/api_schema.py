@@ -5,6 +5,7 @@ from typing import Any
 SPECTACULAR: dict[str, Any] = {
     "TITLE": "Tillkeeper API",
     "VERSION": "1",
+    "OAS_VERSION": "3.1.0",
     "DESCRIPTION": (
         "Amounts are integers of the currency's minor unit. Lists are newest first. A read-only "
         "key can use every `GET`. The license calls need no key."
