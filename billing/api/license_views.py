@@ -93,7 +93,7 @@ class PublicView(APIView):
             "Access-Control-Expose-Headers": "Retry-After",
         }
 
-    def options(self, request: Request, *args: Any, **kwargs: Any) -> Response:
+    def options(self, request: object, *args: Any, **kwargs: Any) -> Response:
         return Response(status=204)
 
 

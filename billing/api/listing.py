@@ -61,7 +61,7 @@ class ListQuery(QueryInput):
     created_before = MomentField(required=False)
 
     @classmethod
-    def page(cls, request: Request, rows: QuerySet, shown_as: type[Any]) -> Response:
+    def page(cls, request: Request, rows: QuerySet, shown_as: type) -> Response:
         filters, column = cls.read(request), cls.ordered_by
         limit = filters.pop("limit")
         if cursor := filters.pop("cursor", None):
