@@ -60,6 +60,9 @@ refund_made = News()
 payment_reversed = News()
 """With `payment`, on every sync that finds it wholly refunded or lost in a dispute."""
 
+payment_restored = News()
+"""With `payment`, which was reversed until a refund failed or a dispute was won on appeal."""
+
 dispute_changed = News()
 """With `dispute`, which is new or has a new status, and `entry`."""
 
@@ -72,11 +75,17 @@ card_testing_suspected = News()
 customer_cleared = News()
 """With `customer`, whose declines so far no longer count."""
 
-refunded_amount_changed = Signal()
+refunded_amount_changed = News()
 """With `payment`, whose order is restated, and the amount that stood refunded `before`."""
 
-subscription_synced = Signal()
+subscription_synced = News()
 """With `subscription`, and a copy of it from `before`, or None if it is new."""
 
-access_changed = Signal()
+access_changed = News()
 """With `entitlement` and the `order` in force: its terms, benefits or license key changed."""
+
+sign_in_asked = Signal()
+"""With the unused `link` for an address, which may be nobody's, and the browser's `locale`."""
+
+billing_details_changed = Signal()
+"""With `customer` and `entry`."""

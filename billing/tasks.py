@@ -2,6 +2,7 @@ from celery import shared_task
 
 from billing import events, rate_limits, usage
 from billing.api import idempotency
+from billing.portal import sessions
 
 
 @shared_task(name="events.process")
@@ -27,3 +28,8 @@ def forget_rate_limits() -> int:
 @shared_task(name="api.forget_answers")
 def forget_answers() -> int:
     return idempotency.forget_old()
+
+
+@shared_task(name="portal.forget")
+def forget_portal_sessions() -> int:
+    return sessions.forget_expired()
