@@ -2,6 +2,7 @@ import signal
 
 import pytest
 
+from config.sandbox.catalog import CATALOG
 from config.stack.waiting import wait_for
 from tests.stack.commands import Up, run, survivors
 
@@ -30,7 +31,7 @@ def test_interrupted_stopped_or_killed_it_leaves_no_process_and_loses_nothing(tm
         assert client.access == access
         assert len(licenses) == 1
         assert second.query(ORDERS) == licenses
-        assert second.query("SELECT count(*) FROM billing_product") == [(1,)]
+        assert second.query("SELECT count(*) FROM billing_product") == [(len(CATALOG),)]
         assert len(client.control("GET", "emails", to="example-buyer@example.com")) == 2
         assert "email_access" in second.output
         assert survivors(second.stop(signal.SIGTERM)) == []
