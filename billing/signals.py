@@ -75,6 +75,15 @@ card_testing_suspected = News()
 customer_cleared = News()
 """With `customer`, whose declines so far no longer count."""
 
+refunded_amount_changed = News()
+"""With `payment`, whose order is restated, and the amount that stood refunded `before`."""
+
+subscription_synced = News()
+"""With `subscription`, and a copy of it from `before`, or None if it is new."""
+
+access_changed = News()
+"""With `entitlement` and the `order` in force: its terms, benefits or license key changed."""
+
 sign_in_asked = Signal()
 """With the unused `link` for an address, which may be nobody's, and the browser's `locale`."""
 
