@@ -59,7 +59,9 @@ class PriceForm(forms.ModelForm):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.fields["billing"].required = False
+        # Someone who may only look gets a form with no fields.
+        if "billing" in self.fields:
+            self.fields["billing"].required = False
         if self.instance.pk:
             self.initial["amount"] = str(self.instance.money.decimal)
             for name in self.fields.keys() & FIXED_ONCE_SAVED:

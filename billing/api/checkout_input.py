@@ -1,15 +1,13 @@
 """The body of `POST /billing/checkout`."""
 
 import re
-from contextlib import suppress
-from urllib.parse import urlsplit
 
 from django.conf import settings
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from billing import cleaning, locales, providers
-from billing.api.inputs import PriceField, StrictInput, is_blank, optional_text
+from billing.api.inputs import PriceField, StrictInput, is_blank, optional_text, web_address
 
 # Providers hold 50 keys, and the sale's own tag takes some.
 MOST_METADATA_KEYS = 40
@@ -52,18 +50,7 @@ class CheckoutInput(StrictInput):
         return locales.language_tag(text)
 
     def validate_success_url(self, url: str) -> str:
-        # Django's validator would refuse a host with no dot, such as a container's name.
-        with suppress(ValueError):
-            parts = urlsplit(url)
-            is_plain = url.isprintable() and " " not in parts.netloc
-            if (
-                parts.scheme in {"http", "https"}
-                and parts.hostname
-                and parts.port != 0
-                and is_plain
-            ):
-                return url
-        raise serializers.ValidationError("Use a full http:// or https:// address.")
+        return web_address(url)
 
     def validate_metadata(self, metadata: object) -> dict[str, str]:
         if not isinstance(metadata, dict) or len(metadata) > MOST_METADATA_KEYS:

@@ -1,7 +1,9 @@
 """What the bodies of requests have in common."""
 
 import difflib
+from contextlib import suppress
 from typing import Any, TypeVar
+from urllib.parse import urlsplit
 from uuid import UUID
 
 from django.core.exceptions import ObjectDoesNotExist
@@ -72,6 +74,16 @@ class PriceField(serializers.Field):
 
 def optional_text(max_length: int, help_text: str | None = None) -> serializers.CharField:
     return serializers.CharField(max_length=max_length, required=False, help_text=help_text)
+
+
+def web_address(url: str) -> str:
+    # Django's validator would refuse a host with no dot, such as a container's name.
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        is_plain = url.isprintable() and " " not in parts.netloc
+        if parts.scheme in {"http", "https"} and parts.hostname and parts.port != 0 and is_plain:
+            return url
+    raise serializers.ValidationError("Use a full http:// or https:// address.")
 
 
 def is_blank(value: object) -> bool:

@@ -7,6 +7,7 @@ from billing.api import license_views as licenses
 from billing.api import order_views as orders
 from billing.api import reference
 from billing.api import subscription_views as subscriptions
+from billing.api.portal_view import PortalView
 from billing.api.refund_view import RefundView
 from billing.api.usage_view import UsageView
 
@@ -21,6 +22,7 @@ def v1(route: str, view: type[APIView]) -> URLPattern:
 
 urlpatterns = [
     re_path(r"^billing/checkout/?$", orders.CheckoutView.as_view()),
+    re_path(r"^billing/portal/?$", PortalView.as_view()),
     v1("access", access.AccessView),
     v1("credits/spend", access.SpendView),
     v1("customers", customers.CustomersView),

@@ -1,14 +1,16 @@
+import json
+
 from django.core import serializers
 from django.test import Client
 
-from billing.models import Customer, PortalSession
+from billing.models import Customer, PortalSession, StoredAnswer
 from billing.portal import sessions
 from fulfilment.models import Email, Run, Step
 from tests.portal.visiting import SIGN_IN, from_the_app, mailed_link, signed_in
 
 
 def everything_stored():
-    tables = [PortalSession, Email, Run, Step]
+    tables = [PortalSession, Email, Run, Step, StoredAnswer]
     return "".join(serializers.serialize("json", table.objects.all()) for table in tables)
 
 
@@ -85,3 +87,39 @@ def test_the_form_tells_nobody_who_is_a_customer_and_is_limited(shop, simulator,
     for typed in ("", "mira", "a\0@example.com"):
         assert client.post(SIGN_IN, {"email": typed}).status_code == 400
     assert client.get(SIGN_IN, {"key": "é\0"}).status_code == 410
+
+
+def test_the_sellers_app_opens_one_customer_only(shop, client):
+    at_acme = shop.buy(external_id="1", organization="Acme")
+    own, guest = shop.buy(external_id="1"), shop.buy()
+    toms = shop.buy(email="tom@example.com")
+
+    def ask(**body):
+        return shop.api("POST", "/billing/portal", json=body)
+
+    body = {"external_id": "1", "organization": "Acme", "return_url": "https://app.example/me"}
+    first, again = (
+        shop.api("POST", "/billing/portal", json=body, headers={"Idempotency-Key": "a"}).json()
+        for _ in range(2)
+    )
+    assert first == again
+    assert first["url"][-40:] not in everything_stored()
+    client.post(first["url"])
+    home = client.get("/portal/").text
+    assert [order.license.key in home for order in (at_acme, own, guest)] == [True, False, False]
+    assert 'href="https://app.example/me"' in home
+    assert client.get(f"/orders/{guest.pk}").status_code == 404
+
+    for named in ({"customer": str(toms.customer_id)}, {"email": "Tom@example.com"}):
+        client.post(ask(**named).json()["url"])
+        assert toms.license.key in client.get("/portal/").text
+    assert ask(external_id="2").status_code == 404
+    assert "3 customers" in json.dumps(ask(email="mira@example.com").json())
+    for wrong in (
+        {},
+        {"external_id": "1", "return_url": "javascript:alert(1)"},
+        {"external_id": "1", "customer": str(toms.customer_id)},
+    ):
+        assert ask(**wrong).status_code == 400
+    Customer.objects.filter(pk=toms.customer_id).update(email="")
+    assert ask(customer=str(toms.customer_id)).status_code == 404
