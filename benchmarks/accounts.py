@@ -30,6 +30,9 @@ from reconciliation.models import Comparison
 def stripe_account(simulator: str, customers: int) -> int:
     """Loaded in bulk, since `adopt` would take hours. Returns how many then changed."""
     _control(simulator, "webhooks", mode="drop")
+    # Nobody renews on a 29th, so that only what we change has changed.
+    while clock.now().day != 29:
+        _control(simulator, "clock", hours=1)
     _control(simulator, "stripe/populate", customers=customers)
     old = next(get_provider("stripe").heritage(Scope(), lambda _: True))
     assert isinstance(old, OldPrice)
@@ -66,7 +69,7 @@ def paypal_account(simulator: str, subscribers: int) -> int:
             adoption.adopt_price("paypal", old)
         elif isinstance(old, OldSubscription):
             adoption.adopt_subscription("paypal", old)
-    _control(simulator, "clock", days=1)
+    _control(simulator, "clock", hours=12)
     _begin_now("paypal")
 
     chosen = list(Subscription.objects.filter(provider="paypal")[: subscribers // 100])
