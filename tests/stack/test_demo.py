@@ -6,7 +6,7 @@ import pytest
 
 from tests.stack.commands import ROOT, run
 
-pytestmark = pytest.mark.stack
+pytestmark = [pytest.mark.stack, pytest.mark.long]
 
 WITH_A_SABOTAGED_STORY = """
 import requests

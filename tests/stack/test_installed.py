@@ -15,7 +15,7 @@ import requests
 from config.demo.stories import STORIES
 from tests.stack.commands import ROOT, Up, run
 
-pytestmark = pytest.mark.stack
+pytestmark = [pytest.mark.stack, pytest.mark.long]
 
 PACKAGES = ("billing", "config", "fulfilment", "reconciliation", "simulator", "templates")
 PIP = (sys.executable, "-m", "pip", "--quiet")

@@ -1,5 +1,6 @@
 """Whatever becomes of a history's events, one sync ends in the same state."""
 
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -7,6 +8,8 @@ from billing import events
 from billing.models import Source, WebhookEvent
 from billing.sync import sync_checkout
 from tests.support.shop import add_plan, fresh
+
+pytestmark = pytest.mark.long
 
 TIME = ["two weeks", "a month"]
 ACTS = [*TIME, *TIME, "card fails", "card mended", "cancel"]
