@@ -13,6 +13,7 @@ from benchmarks.harness import Figure
 from config.stack.terminal import plain_console
 
 SUITES: list[str] = [
+    "pages",
     "reconciliation",
 ]
 

@@ -3,9 +3,12 @@ the theme loads them while it is itself being imported."""
 
 import json
 
+from django.conf import settings
 from django.db.models import Model
 from django.urls import reverse
 from django.utils.html import format_html
+
+from billing import providers
 
 # Status -> the colour of its label. The rest are grey.
 STATUS_COLORS = {
@@ -27,7 +30,9 @@ STATUS_COLORS = {
         ),
         "warning",
     ),
-    **dict.fromkeys(("failed", "open", "unpaid", "suspended", "needs_response", "lost"), "danger"),
+    **dict.fromkeys(
+        ("failed", "open", "unpaid", "suspended", "disputed", "needs_response", "lost"), "danger"
+    ),
 }
 
 
@@ -48,3 +53,18 @@ def as_json(value: object) -> str:
     text = json.dumps(value, indent=2, ensure_ascii=False)
     # JSON can spell a lone surrogate, which no page can hold.
     return format_html('<pre class="tk-code">{}</pre>', text.encode(errors="replace").decode())
+
+
+def at_provider(provider: str, kind: str, object_id: str) -> str:
+    """A link to the provider's dashboard, or "" if there is none to give."""
+    if provider not in settings.PAYMENT_PROVIDERS:
+        return ""
+    adapter = providers.get_provider(provider)
+    if not (url := adapter.dashboard_url(kind, object_id)):
+        return ""
+    return format_html(
+        '<a class="tk-link" href="{}" rel="noreferrer">Open in {} ↗</a>',
+        # The real dashboards know nothing of the sandbox's sales.
+        settings.SIMULATOR_URL or url,
+        adapter.label,
+    )

@@ -2,8 +2,9 @@ from importlib import import_module
 from typing import Any
 
 from django.apps import AppConfig
+from django.db import connections
 from django.db.migrations.state import StateApps
-from django.db.models.signals import post_migrate
+from django.db.models.signals import post_migrate, pre_migrate
 
 
 class BillingConfig(AppConfig):
@@ -11,7 +12,14 @@ class BillingConfig(AppConfig):
 
     def ready(self) -> None:
         import_module("billing.checks")
+        pre_migrate.connect(_enable_trigrams, sender=self)
         post_migrate.connect(_claim_database, sender=self)
+
+
+def _enable_trigrams(using: str, **_: Any) -> None:
+    """For the indexes that find part of a name. The database's owner may enable it."""
+    with connections[using].cursor() as cursor:
+        cursor.execute("CREATE EXTENSION IF NOT EXISTS pg_trgm")
 
 
 def _claim_database(apps: StateApps | None = None, **_: Any) -> None:

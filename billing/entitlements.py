@@ -5,6 +5,7 @@ from uuid import UUID
 from django.db import transaction
 
 from billing import grants, signals
+from billing.benefit_types import benefit_types
 from billing.models import AuditEntry, Customer, Entitlement, Order, Period, Price
 from billing.runtime import clock
 from billing.standing import Standing, standing
@@ -83,6 +84,13 @@ def refresh(entitlement_id: UUID, actor: str, *, paid: Order | None = None) -> E
 
 
 def benefits_of(now: Standing) -> list[list[str]]:
+    """Access that is tied to a GitHub account cannot be held by someone whom we no longer know."""
+    types = benefit_types() if now.order.is_erased else {}
+    personal = {kind for kind, each in types.items() if each.needs_github_username}
+    return [terms for terms in _promised(now) if terms[0] not in personal]
+
+
+def _promised(now: Standing) -> list[list[str]]:
     if now.status != Status.ACTIVE:
         return []
     if now.price.product_id == now.order.price.product_id and not now.order.is_adopted:

@@ -9,6 +9,8 @@ from billing.models import AuditEntry, Customer, Grant, Order
 def change(order: Order, username: str, actor: str) -> None:
     """What was delivered to the earlier account moves to this one."""
     order = Order.objects.select_for_update(no_key=True).get(pk=order.pk)
+    if order.is_erased:
+        return
     Customer.objects.filter(
         pk=order.buyer.pk, github_username__in=["", order.github_username]
     ).update(github_username=username)

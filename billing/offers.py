@@ -39,6 +39,8 @@ def offer_to(customer: Customer | None, email: str, price: Price) -> Offer:
                 )
             }
         )
+    if held and held.is_for_ever and held.orders.filter(provider="").exists():
+        raise ValidationError({"price": _("You already have this for ever, free of charge.")})
     if not price.is_subscription:
         return Offer(entitlement=held)
     if held and held.paid_until and held.paid_until > clock.now():

@@ -35,7 +35,7 @@ def apply(
     """Safe to repeat. A paid order stays paid, and any other can still become paid."""
     order.checked_at = clock.now()
     order.invoice_id = snapshot.invoice_id or order.invoice_id
-    order.invoice_url = snapshot.invoice_url or order.invoice_url
+    order.invoice_url = "" if order.is_erased else snapshot.invoice_url or order.invoice_url
     pending = order.status == Order.Status.PENDING
     match _state(snapshot, subscription):
         case CheckoutState.PAID if order.paid_at is None:
@@ -118,9 +118,10 @@ def rebuild(snapshot: CheckoutSnapshot, source: Source) -> Order:
 def _submit(order: Order, snapshot: CheckoutSnapshot) -> None:
     """Takes over what was settled on the provider's page."""
     order.submitted_at = order.submitted_at or clock.now()
-    order.name = order.name or one_line(snapshot.buyer.name)[:200]
-    order.billing_address = snapshot.buyer.address
-    order.tax_ids = snapshot.buyer.tax_ids
+    if not order.is_erased:
+        order.name = order.name or one_line(snapshot.buyer.name)[:200]
+        order.billing_address = snapshot.buyer.address
+        order.tax_ids = snapshot.buyer.tax_ids
     order.currency = snapshot.total.currency
     order.subtotal_amount = snapshot.subtotal.amount
     order.discount_amount = snapshot.discount.amount

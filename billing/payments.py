@@ -18,7 +18,7 @@ def record(order: Order, snapshot: PaymentSnapshot, source: Source) -> Payment:
         charge_id=snapshot.charge_id,
         amount=snapshot.money.amount,
         currency=snapshot.money.currency,
-        receipt_url=snapshot.receipt_url,
+        receipt_url="" if order.is_erased else snapshot.receipt_url,
         paid_at=snapshot.paid_at,
         first_seen_by=source,
     )

@@ -89,3 +89,6 @@ sign_in_asked = Signal()
 
 billing_details_changed = Signal()
 """With `customer` and `entry`."""
+
+customer_erased = Signal()
+"""With `customer` as they were, their `orders`, and a `redaction` for text that mentions them."""

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from django.conf import settings
 
-from billing.models import Entitlement, Order, Payment, Period, Price, Subscription
+from billing.models import Entitlement, FreeAccess, Order, Payment, Period, Price, Subscription
 from billing.runtime import clock
 from billing.subscriptions import CHECK_AFTER_RENEWAL, DEFERRAL_SLACK
 
@@ -37,20 +37,29 @@ class Standing:
 def standing(entitlement: Entitlement) -> Standing:
     periods = list(
         entitlement.periods.exclude(kind=Period.Kind.DEFERRED).select_related(
-            "order__price", "price", "subscription__price", "payment"
+            "order__price", "order__free_access", "price", "subscription__price", "payment"
         )
     )
     found = _by_time(entitlement, periods) if periods else _for_ever(entitlement)
+    if periods or found.order.is_free_access:
+        found = _with_endless_free_access(entitlement, found)
     if entitlement.customer.banned_at:
         return replace(found, status=Status.REVOKED, has_lapsed=False)
     return found
+
+
+def _with_endless_free_access(entitlement: Entitlement, found: Standing) -> Standing:
+    given = FreeAccess.objects.filter(order__entitlement=entitlement, days=None, ended_at=None)
+    if (endless := given.select_related("order__price").first()) is None:
+        return found
+    return Standing(Status.ACTIVE, endless.order, endless.order.price, endless.order.quantity)
 
 
 def _for_ever(entitlement: Entitlement) -> Standing:
     order = entitlement.orders.exclude(paid_at=None).select_related("price").earliest("paid_at")
     payment = order.payments.first()
     status = STATUS_BY_PAYMENT[payment.standing] if payment else Status.ACTIVE
-    if not order.price.is_lifetime:
+    if order.is_free_access or not order.price.is_lifetime:
         status = Status.EXPIRED
     return Standing(status, order, order.price, order.quantity)
 
@@ -73,7 +82,12 @@ def _by_time(entitlement: Entitlement, periods: list[Period]) -> Standing:
 
     begun = [period for period in periods if period.starts_at <= now] or periods[:1]
     running = [period for period in begun if now < _end(period)]
-    current = ([period for period in running if period.is_paid_for] or running or begun)[-1]
+    # Free time counts only where no time is paid for.
+    valid = sorted(
+        (period for period in running if period.is_paid_for),
+        key=lambda period: period.kind != Period.Kind.FREE_ACCESS,
+    )
+    current = (valid or running or begun)[-1]
     has_lapsed = False
     if current.payment and not current.is_paid_for and (running or now >= access_until):
         status = STATUS_BY_PAYMENT[current.payment.standing]
@@ -112,7 +126,10 @@ def _queue_prepaid(periods: list[Period]) -> None:
         if period.payment and period.payment.standing == Payment.Standing.REVERSED:
             has_gap = True
             continue
-        if period.kind == Period.Kind.PREPAID:
+        if period.kind == Period.Kind.FREE_ACCESS:
+            _place_free_time(period, covered_until, has_gap)
+            has_gap = has_gap or period.order.free_access.ended_at is not None
+        elif period.kind == Period.Kind.PREPAID:
             starts_at = period.starts_at
             if has_gap:
                 starts_at = min(starts_at, max(filter(None, [period.order.paid_at, covered_until])))
@@ -122,6 +139,17 @@ def _queue_prepaid(periods: list[Period]) -> None:
         covered_until = max(filter(None, [covered_until, _end(period)]))
         if period.is_paid_for:
             paid_until = max(filter(None, [paid_until, _end(period)]))
+
+
+def _place_free_time(period: Period, covered_until: datetime | None, has_gap: bool) -> None:
+    """It moves up as prepaid time does, and stops when staff end it."""
+    if has_gap:
+        earliest = max(filter(None, [period.order.paid_at, covered_until]))
+        sooner = max(period.starts_at - earliest, timedelta())
+        period.starts_at, period.ends_at = period.starts_at - sooner, period.ends_at - sooner
+    if ended_at := period.order.free_access.ended_at:
+        period.starts_at = min(period.starts_at, ended_at)
+        period.ends_at = min(period.ends_at, ended_at)
 
 
 def _end(period: Period) -> datetime:

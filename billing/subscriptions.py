@@ -48,6 +48,8 @@ def apply(order: Order, snapshot: SubscriptionSnapshot, source: Source) -> Subsc
     )
     before = copy(subscription)
     _take_over(subscription, snapshot)
+    if order.is_erased:
+        vars(subscription).update(dict.fromkeys(Subscription.PERSONAL, ""))
     if is_new:
         AuditEntry.record("subscription.started", source, str(subscription.price), order)
         before.price, before.next_price = subscription.price, subscription.next_price

@@ -1,6 +1,6 @@
 from celery import shared_task
 
-from billing import events, rate_limits, usage
+from billing import events, figures, rate_limits, usage
 from billing.api import idempotency
 from billing.portal import sessions
 
@@ -33,3 +33,8 @@ def forget_answers() -> int:
 @shared_task(name="portal.forget")
 def forget_portal_sessions() -> int:
     return sessions.forget_expired()
+
+
+@shared_task(name="figures.sum")
+def sum_figures() -> None:
+    figures.sum_if_stale()

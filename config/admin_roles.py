@@ -47,6 +47,9 @@ ROLES = {
         "fulfilment.view_repositoryaccess",
         "fulfilment.cancel_run",
         "fulfilment.retry_run",
+        "fulfilment.view_webhookattempt",
+        "fulfilment.view_webhookdelivery",
+        "fulfilment.resend_webhookdelivery",
     ],
     # Moves and counts money.
     "Finance": [

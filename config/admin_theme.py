@@ -47,22 +47,23 @@ MENU = {
     ],
 }
 
-TEAL = {
-    "50": "#f0fdfa",
-    "100": "#ccfbf1",
-    "200": "#99f6e4",
-    "300": "#5eead4",
-    "400": "#2dd4bf",
-    "500": "#14b8a6",
-    "600": "#0f766e",
-    "700": "#115e59",
-    "800": "#134e4a",
-    "900": "#0b3b38",
-    "950": "#042f2e",
+# Shade -> how much white is mixed into the seller's colour; below zero, how much black.
+SHADES = {
+    50: 0.95,
+    100: 0.88,
+    200: 0.75,
+    300: 0.6,
+    400: 0.42,
+    500: 0.25,
+    600: 0,
+    700: -0.18,
+    800: -0.35,
+    900: -0.5,
+    950: -0.65,
 }
 
 
-def unfold_settings(seller_name: str, mode: str) -> dict[str, Any]:
+def unfold_settings(seller_name: str, mode: str, color: str) -> dict[str, Any]:
     label = MODE_LABELS[mode]
     return {
         "SITE_TITLE": seller_name,
@@ -73,7 +74,16 @@ def unfold_settings(seller_name: str, mode: str) -> dict[str, Any]:
         "SHOW_HISTORY": False,
         "ENVIRONMENT": lambda request: list(label),
         "ENVIRONMENT_TITLE_PREFIX": lambda request: f"[{label[0]}]",
-        "COLORS": {"primary": TEAL},
+        "COLORS": {"primary": _palette(color)},
+        "SITE_ICON": _logo,
+        "DASHBOARD_CALLBACK": "config.admin_home.overview",
+        "LOGIN": {"form": "config.admin_sign_in.SignInForm"},
+        "ACCOUNT": {
+            "navigation": [
+                {"title": "Change password", "link": reverse_lazy("admin:password_change")},
+                {"title": "Two-step sign-in", "link": reverse_lazy("admin:two_step")},
+            ]
+        },
         "STYLES": [lambda request: static("tillkeeper/admin.css")],
         "SIDEBAR": {
             "navigation": [
@@ -81,6 +91,26 @@ def unfold_settings(seller_name: str, mode: str) -> dict[str, Any]:
                 for section, items in MENU.items()
             ]
         },
+    }
+
+
+def _logo(request: object) -> str | None:
+    # The settings import this module, before any app can be.
+    from billing import logo
+
+    found = logo.current()
+    return found.path if found else None
+
+
+def _palette(color: str) -> dict[str, str]:
+    channels = [float(each) for each in bytes.fromhex(color[1:])]
+    # Buttons have white text on it, so a pale colour is darkened.
+    brightness = 0.299 * channels[0] + 0.587 * channels[1] + 0.114 * channels[2]
+    channels = [each * min(110 / (brightness or 1), 1) for each in channels]
+    return {
+        str(shade): "#"
+        + bytes(round(c + (255 - c if mix > 0 else c) * mix) for c in channels).hex()
+        for shade, mix in SHADES.items()
     }
 
 

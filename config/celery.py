@@ -23,6 +23,8 @@ SCHEDULE = {
     "notices.sweep": settings.SWEEP_SECONDS * 2,
     "usage.sum": settings.SWEEP_SECONDS * 6,
     "rate_limits.forget": 3600,
+    "erasures.sweep": 3600,
+    "figures.sum": settings.SWEEP_SECONDS * 6,
     "api.forget_answers": 3600,
     "webhooks.forget": 3600,
     "portal.forget": 3600,

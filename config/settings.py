@@ -1,5 +1,6 @@
 """Django's settings, derived from the environment. `docs/settings.md` is the reference."""
 
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -46,6 +47,7 @@ BENEFIT_CLASSES: list[str] = [
 # Outside services
 
 OUTBOUND_TIMEOUT_SECONDS: int = _env["OUTBOUND_TIMEOUT_SECONDS"]
+SIMULATOR_URL: str = _simulator or ""
 SANDBOX_CLOCK_FILE: Path | None = _env["SANDBOX_CLOCK_FILE"]
 SANDBOX_CA_FILE: Path | None = _env["SANDBOX_CA_FILE"]
 
@@ -128,7 +130,10 @@ INSTALLED_APPS = [
     "django.contrib.messages",
     "django.contrib.sessions",
     "django.contrib.staticfiles",
+    "axes",
     "django_celery_beat",
+    "django_otp",
+    "django_otp.plugins.otp_totp",
     "drf_spectacular_sidecar",
     "rest_framework_api_key",
     "billing",
@@ -146,6 +151,7 @@ MIDDLEWARE = [
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "axes.middleware.AxesMiddleware",
 ]
 
 _template_dirs = [*filter(None, [_env["TEMPLATES_DIR"]]), BASE_DIR / "templates"]
@@ -184,6 +190,23 @@ AUTH_PASSWORD_VALIDATORS = [
     for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
 ]
 
+AUTHENTICATION_BACKENDS = [
+    "axes.backends.AxesStandaloneBackend",
+    "django.contrib.auth.backends.ModelBackend",
+]
+# By the pair, so that a stranger cannot lock staff out from elsewhere.
+AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
+AXES_CLIENT_IP_CALLABLE = "config.admin_sign_in.address_of"
+AXES_FAILURE_LIMIT = 5
+AXES_COOLOFF_TIME = timedelta(minutes=15)
+AXES_RESET_ON_SUCCESS = True
+AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False
+AXES_LOCKOUT_TEMPLATE = "admin/locked_out.html"
+AXES_SENSITIVE_PARAMETERS = ["username", "ip_address", "code"]
+AXES_DISABLE_ACCESS_LOG = True
+AXES_ENABLE_ADMIN = False
+OTP_TOTP_ISSUER = SELLER_NAME
+
 LANGUAGE_CODE = "en"
 LOCALE_PATHS = list(filter(None, [_env["LOCALE_DIR"]]))
 TIME_ZONE = _env["TIME_ZONE"]
@@ -201,7 +224,7 @@ REST_FRAMEWORK = {
 }
 SPECTACULAR_SETTINGS = api_schema.SPECTACULAR
 
-UNFOLD = admin_theme.unfold_settings(SELLER_NAME, MODE)
+UNFOLD = admin_theme.unfold_settings(SELLER_NAME, MODE, BRAND_COLOR)
 
 LOGGING = {
     "version": 1,

@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.dispatch import receiver
 from django.urls import reverse
 
@@ -33,6 +34,10 @@ def ask(step: StepContext, policy: str, question: str, detail: str) -> dict[str,
     if not step.answer["approved"]:
         raise Skip(f"Declined by {step.answer['by']}.")
     return {"approved_by": step.answer["by"]}
+
+
+def waiting_runs() -> QuerySet[Run]:
+    return Run.objects.filter(steps__name=STEP, steps__status=Step.Status.WAITING)
 
 
 def waiting_step(run: Run) -> Step | None:

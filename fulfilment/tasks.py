@@ -2,6 +2,7 @@ from celery import shared_task
 
 from fulfilment import alerts
 from fulfilment.benefits.github import invitation_checks
+from fulfilment.privacy import erasure
 from fulfilment.webhooks import outbox
 
 
@@ -23,3 +24,8 @@ def check_repository(repository: str) -> None:
 @shared_task(name="webhooks.forget")
 def forget_deliveries() -> int:
     return outbox.forget_old()
+
+
+@shared_task(name="erasures.sweep")
+def erase_later_payloads() -> int:
+    return erasure.erase_later_payloads()

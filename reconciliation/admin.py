@@ -20,7 +20,7 @@ from reconciliation.models import Comparison, Finding
 @admin.register(Finding)
 class FindingAdmin(WithStatus, RecordAdmin):
     list_display = ["__str__", "state", "ours", "theirs", "action", "created_at"]
-    list_filter = ["needs_person", "kind", "scope"]
+    list_filter = ["needs_person", ("resolved_at", admin.EmptyFieldListFilter), "kind", "scope"]
     ordering = [F("resolved_at").desc(nulls_first=True), "-pk"]
     fields = [
         "state",

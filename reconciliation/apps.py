@@ -9,3 +9,4 @@ class ReconciliationConfig(AppConfig):
     def ready(self) -> None:
         import_module("reconciliation.notices")
         import_module("reconciliation.digest")
+        import_module("reconciliation.erasure")

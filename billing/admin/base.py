@@ -1,18 +1,28 @@
 """What the admin's pages have in common."""
 
+from collections.abc import Callable
 from typing import Any
 
+from django.contrib import messages
+from django.contrib.admin import ShowFacets
+from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
+from django.contrib.admin.views.main import PAGE_VAR
 from django.core.exceptions import PermissionDenied
 from django.db.models import Model, Q, QuerySet
 from django.forms import Form
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse, QueryDict
 from django.template.response import TemplateResponse
+from django.urls import reverse
 from unfold.admin import ModelAdmin, TabularInline
 from unfold.decorators import display
 
 from billing import search
+from billing.admin.paging import LookAheadPaginator
 from billing.admin_display import STATUS_COLORS, page_of
 from billing.models import Order
+
+# So that an action on a list ends well within a request.
+MOST_AT_ONCE = 500
 
 
 class WithStatus:
@@ -32,13 +42,54 @@ class ReadOnly:
         return False
 
 
-class RecordAdmin(ReadOnly, ModelAdmin):
+class ActingAdmin(ModelAdmin):
+    """Has actions that ask before they act."""
+
+    def object_to_act_on(self, request: HttpRequest, object_id: str) -> Any:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        if (found := self.get_object(request, object_id)) is None:
+            raise Http404
+        return found
+
+    def page(self, request: HttpRequest, template: str, title: str, **more: Any) -> HttpResponse:
+        context = {**self.admin_site.each_context(request), "opts": self.opts, "title": title}
+        return TemplateResponse(request, template, context | more)
+
+    def ask_to_confirm(
+        self,
+        request: HttpRequest,
+        record: Model | None,
+        title: str,
+        explanation: str,
+        form: Form | None = None,
+    ) -> HttpResponse:
+        """The page that an action shows first. It posts back to the same address."""
+        whole_list = reverse(f"admin:{self.opts.app_label}_{self.opts.model_name}_changelist")
+        selection = ("action", "select_across", ACTION_CHECKBOX_NAME)
+        return self.page(
+            request,
+            "admin/confirm_action.html",
+            title,
+            original=record,
+            explanation=explanation,
+            form=form,
+            back=page_of(record) if record else whole_list,
+            # What a list's action was chosen for.
+            carried=[(name, value) for name in selection for value in request.POST.getlist(name)],
+        )
+
+
+class RecordAdmin(ReadOnly, ActingAdmin):
     """A record of what happened. Staff may read it and act on it, but not edit it."""
 
     # Only makes the search box appear; `matches` does the searching.
     search_fields = ["pk"]
     search_help_text = "Email, order, license key or provider id"
     list_per_page = 50
+    # Each of these would count a whole table.
+    show_full_result_count = False
+    show_facets = ShowFacets.NEVER
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         """Which rows a search finds, given the orders that it finds."""
@@ -48,35 +99,27 @@ class RecordAdmin(ReadOnly, ModelAdmin):
         self, request: HttpRequest, queryset: QuerySet, search_term: str
     ) -> tuple[QuerySet, bool]:
         if term := search.clean_term(search_term):
-            queryset = queryset.filter(self.matches(term, search.orders_matching(term)))
+            orders = search.orders_matching(term)
+            queryset = queryset.filter(pk__in=search.any_of(self.model, self.matches(term, orders)))
+            if orders.count() >= search.MOST_MATCHES:
+                messages.warning(request, "That fits too many to show them all. Type more of it.")
         return queryset, False
 
-    def object_to_act_on(self, request: HttpRequest, object_id: str) -> Any:
-        if not self.has_view_permission(request):
-            raise PermissionDenied
-        if (found := self.get_object(request, object_id)) is None:
-            raise Http404
-        return found
+    def get_paginator(
+        self, request: HttpRequest, queryset: QuerySet, per_page: int, *_: Any, **__: Any
+    ) -> LookAheadPaginator:
+        return LookAheadPaginator(queryset, per_page, request.GET.get(PAGE_VAR, ""))
 
-    def ask_to_confirm(
-        self,
-        request: HttpRequest,
-        record: Model,
-        title: str,
-        explanation: str,
-        form: Form | None = None,
+    def page_context(self, request: HttpRequest, record: Any) -> dict[str, Any]:
+        """What the record's own template needs."""
+        return {}
+
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **options: Any
     ) -> HttpResponse:
-        """The page that an action shows on GET. It posts back to the same address."""
-        context = {
-            **self.admin_site.each_context(request),
-            "opts": self.opts,
-            "original": record,
-            "title": title,
-            "explanation": explanation,
-            "form": form,
-            "back": page_of(record),
-        }
-        return TemplateResponse(request, "admin/confirm_action.html", context)
+        context.update(self.page_context(request, context["original"]))
+        response: HttpResponse = super().render_change_form(request, context, *args, **options)
+        return response
 
 
 class RecordInline(ReadOnly, TabularInline):
@@ -89,3 +132,13 @@ class RecordInline(ReadOnly, TabularInline):
 
 def actor_of(request: HttpRequest) -> str:
     return f"staff:{request.user.get_username()}"
+
+
+def posted(request: HttpRequest) -> QueryDict | None:
+    return request.POST if request.method == "POST" else None
+
+
+def permitted_by(permission: str) -> Callable[..., bool]:
+    """A `has_…_permission` method. If an action names a permission itself, the theme looks it up
+    in a system check, which then fails on a database that is not migrated yet."""
+    return lambda model_admin, request, object_id=None: request.user.has_perm(permission)

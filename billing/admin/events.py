@@ -8,7 +8,7 @@ from django.shortcuts import redirect
 from unfold.decorators import action
 
 from billing import events, search
-from billing.admin.base import RecordAdmin, WithStatus, actor_of
+from billing.admin.base import MOST_AT_ONCE, RecordAdmin, WithStatus, actor_of
 from billing.admin_display import as_json, link_to, page_of
 from billing.models import AuditEntry, Order, Payment, Period, WebhookEvent
 
@@ -29,13 +29,14 @@ class WebhookEventAdmin(WithStatus, RecordAdmin):
         "body",
     ]
     actions_detail = ["replay"]
+    actions = ["replay_failed"]
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         payments = Payment.objects.filter(order__in=orders)
         return (
             Q(event_id=term)
             | Q(object_id=term)
-            | Q(type=term)
+            | search.if_dotted(term, Q(type=term))
             | Q(object_id__in=orders.values("checkout_id"))
             | Q(object_id__in=orders.values("subscription__provider_id"))
             | Q(object_id__in=Period.objects.filter(order__in=orders).values("key"))
@@ -47,7 +48,7 @@ class WebhookEventAdmin(WithStatus, RecordAdmin):
         return link_to(_order_of(event))
 
     def body(self, event: WebhookEvent) -> str:
-        return as_json(json.loads(event.payload))
+        return as_json(json.loads(event.payload)) if event.payload else "Erased"
 
     def has_replay_permission(self, request: HttpRequest, object_id: object = None) -> bool:
         return request.user.has_perm("billing.replay_webhookevent")
@@ -61,11 +62,26 @@ class WebhookEventAdmin(WithStatus, RecordAdmin):
                 "Nothing that was already done is done twice."
             )
             return self.ask_to_confirm(request, event, "Replay this event", explanation)
-        with transaction.atomic():
-            events.replay(event)
-            AuditEntry.record("event.replayed", actor_of(request), str(event), _order_of(event))
+        _replay(event, request)
         messages.success(request, "The event will be processed again.")
         return redirect(page_of(event))
+
+    @action(description="Replay those that failed", permissions=["replay"])
+    def replay_failed(self, request: HttpRequest, chosen: QuerySet) -> HttpResponse | None:
+        failed = list(chosen.filter(status=WebhookEvent.Status.FAILED)[:MOST_AT_ONCE])
+        if "confirmed" not in request.POST:
+            explanation = f"Events that failed: {len(failed)}. At most {MOST_AT_ONCE} go at once."
+            return self.ask_to_confirm(request, None, "Replay these events", explanation)
+        for event in failed:
+            _replay(event, request)
+        messages.success(request, f"Events replayed: {len(failed)}.")
+        return None
+
+
+@transaction.atomic
+def _replay(event: WebhookEvent, request: HttpRequest) -> None:
+    events.replay(event)
+    AuditEntry.record("event.replayed", actor_of(request), str(event), _order_of(event))
 
 
 def _order_of(event: WebhookEvent) -> Order | None:

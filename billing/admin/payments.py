@@ -10,9 +10,10 @@ from django.shortcuts import redirect
 from unfold.decorators import action
 
 from billing import refunds
-from billing.admin.base import RecordAdmin, RecordInline, WithStatus, actor_of
+from billing.admin.base import RecordInline, WithStatus, actor_of
+from billing.admin.exporting import ExportingAdmin
 from billing.admin.price_form import typed_money
-from billing.admin_display import link, link_to, page_of
+from billing.admin_display import at_provider, link, link_to, page_of
 from billing.models import Dispute, Order, Payment, Refund, RefundRequest
 from billing.money import Money
 
@@ -49,17 +50,23 @@ class RefundForm(forms.Form):
         return not self.errors
 
 
-class RefundInline(WithStatus, RecordInline):
+class AboutPaymentInline(WithStatus, RecordInline):
+    def get_queryset(self, request: HttpRequest) -> QuerySet:
+        rows: QuerySet = super().get_queryset(request)
+        return rows.select_related("payment")
+
+
+class RefundInline(AboutPaymentInline):
     model = Refund
     fields = ["provider_id", "money", "state", "created_at"]
 
 
-class RequestInline(WithStatus, RecordInline):
+class RequestInline(AboutPaymentInline):
     model = RefundRequest
     fields = ["money", "state", "actor", "created_at"]
 
 
-class DisputeInline(WithStatus, RecordInline):
+class DisputeInline(AboutPaymentInline):
     model = Dispute
     fields = ["dispute", "money", "state", "respond_by"]
 
@@ -68,12 +75,20 @@ class DisputeInline(WithStatus, RecordInline):
 
 
 @admin.register(Payment)
-class PaymentAdmin(RecordAdmin):
+class PaymentAdmin(ExportingAdmin):
     list_display = ["provider_id", "customer", "money", "refunded", "standing", "paid_at"]
     list_select_related = ["customer"]
     list_filter = ["provider", "standing", "first_seen_by"]
     ordering = ["-paid_at"]
-    fields = [*list_display, "order", "first_seen_by", "provider", "charge_id", "receipt"]
+    fields = [
+        *list_display,
+        "order",
+        "first_seen_by",
+        "provider",
+        "charge_id",
+        "receipt",
+        "dashboard",
+    ]
     inlines = [RefundInline, RequestInline, DisputeInline]
     actions_detail = ["refund"]
 
@@ -83,6 +98,9 @@ class PaymentAdmin(RecordAdmin):
 
     def receipt(self, payment: Payment) -> str:
         return link(payment.receipt_url, "At the provider")
+
+    def dashboard(self, payment: Payment) -> str:
+        return at_provider(payment.provider, "payment", payment.provider_id) or "-"
 
     def has_refund_permission(self, request: HttpRequest, object_id: object = None) -> bool:
         return request.user.has_perm("billing.refund_payment")
@@ -102,7 +120,7 @@ class PaymentAdmin(RecordAdmin):
 
 
 @admin.register(Refund)
-class RefundAdmin(WithStatus, RecordAdmin):
+class RefundAdmin(WithStatus, ExportingAdmin):
     list_display = ["provider_id", "order", "money", "state", "created_at"]
     list_select_related = ["payment__order"]
     list_filter = ["status"]

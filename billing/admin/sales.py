@@ -1,26 +1,19 @@
-from django import forms
+from typing import Any
+
 from django.contrib import admin, messages
-from django.db.models import Q, QuerySet, Sum
+from django.contrib.auth.models import User
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 from django.utils.html import format_html_join
 from unfold.decorators import action
 
-from billing import fraud, github_usernames, search
-from billing.admin.base import RecordAdmin, RecordInline, WithStatus, actor_of
+from billing import free_access, github_usernames, search
+from billing.admin.base import RecordAdmin, RecordInline, WithStatus, actor_of, permitted_by
 from billing.admin_display import as_json, link, link_to, page_of
 from billing.forms import GitHubUsernameForm
-from billing.models import AuditEntry, Customer, CustomerLink, Grant, License, Order, Payment
-
-
-class OrderInline(WithStatus, RecordInline):
-    model = Order
-    fields = ["order", "product_name", "total", "state", "created_at"]
-    ordering = ["-created_at"]
-
-    def order(self, order: Order) -> str:
-        return link_to(order)
+from billing.models import AuditEntry, Grant, License, Order, Payment
 
 
 class GrantInline(WithStatus, RecordInline):
@@ -44,88 +37,14 @@ class PaymentInline(RecordInline):
         return link(path if payment.standing != Payment.Standing.REVERSED else "", "Refund")
 
 
-class TrustForm(forms.Form):
-    is_trusted = forms.BooleanField(label="Trusted", required=False)
-
-
-@admin.register(Customer)
-class CustomerAdmin(RecordAdmin):
-    list_display = ["email", "name", "external_id", "organization", "created_at"]
-    ordering = ["-created_at"]
-    fields = [
-        "email",
-        "name",
-        "external_id",
-        "organization",
-        "github_username",
-        "locale",
-        "credits",
-        "is_trusted",
-        "banned_at",
-        "recent_declines",
-        "provider_ids",
-        "id",
-        "created_at",
-    ]
-    inlines = [OrderInline, GrantInline]
-    list_filter = ["is_trusted", ("banned_at", admin.EmptyFieldListFilter)]
-    actions_detail = ["trust", "lift_ban"]
-
-    def matches(self, term: str, orders: QuerySet[Order]) -> Q:
-        return (
-            Q(email__contains=term.lower())
-            | Q(name__icontains=term)
-            | Q(external_id=term)
-            | Q(organization__iexact=term)
-            | Q(pk__in=CustomerLink.objects.filter(provider_id=term).values("customer"))
-            | Q(pk__in=orders.values("customer"))
-            | search.id_starts_with(term)
-        )
-
-    def recent_declines(self, customer: Customer) -> int:
-        return fraud.recent_declines(customer)
-
-    def has_judge_permission(self, request: HttpRequest, object_id: object = None) -> bool:
-        return request.user.has_perm("billing.judge_customer")
-
-    @action(description="Change trust", permissions=["judge"])
-    def trust(self, request: HttpRequest, object_id: str) -> HttpResponse:
-        customer = self.object_to_act_on(request, object_id)
-        form = TrustForm(request.POST if request.method == "POST" else None, initial=vars(customer))
-        if not form.is_valid():
-            explanation = "A trusted customer is never suspected of card testing."
-            return self.ask_to_confirm(request, customer, "Change trust", explanation, form)
-        fraud.set_trusted(customer, actor_of(request), form.cleaned_data["is_trusted"])
-        return redirect(page_of(customer))
-
-    @action(description="Lift ban", url_path="lift-ban", permissions=["judge"])
-    def lift_ban(self, request: HttpRequest, object_id: str) -> HttpResponse:
-        customer = self.object_to_act_on(request, object_id)
-        if customer.banned_at is None:
-            messages.warning(request, "This customer is not banned.")
-        elif request.method != "POST":
-            explanation = "They can buy again, and get back whatever was not refunded."
-            return self.ask_to_confirm(request, customer, "Lift the ban", explanation)
-        else:
-            fraud.clear(customer, actor_of(request))
-            messages.success(request, "The ban is lifted.")
-        return redirect(page_of(customer))
-
-    def credits(self, customer: Customer) -> int:
-        return customer.credit_entries.aggregate(balance=Sum("amount"))["balance"] or 0
-
-    def provider_ids(self, customer: Customer) -> str:
-        links = customer.links.values_list("provider", "provider_id")
-        return format_html_join("", "<div>{}: {}</div>", links) or "-"
-
-
 @admin.register(Order)
 class OrderAdmin(WithStatus, RecordAdmin):
     list_display = ["number", "email", "product_name", "total", "state", "created_at"]
     list_filter = ["status", "provider"]
     ordering = ["-created_at"]
     inlines = [PaymentInline, GrantInline]
-    actions_detail = ["set_github_username"]
+    actions_detail = ["set_github_username", "end_free_access"]
+    has_end_permission = permitted_by("billing.give_access")
     change_form_outer_after_template = "admin/order_timeline.html"
     fieldsets = [
         (
@@ -171,8 +90,8 @@ class OrderAdmin(WithStatus, RecordAdmin):
     def set_github_username(self, request: HttpRequest, object_id: str) -> HttpResponse:
         order = self.object_to_act_on(request, object_id)
         form = GitHubUsernameForm(request.POST or None, initial=vars(order))
-        if not order.paid_at:
-            messages.warning(request, "This order is not paid.")
+        if not order.paid_at or order.is_erased:
+            messages.warning(request, "This order is not paid, or its buyer's data is erased.")
         elif form.is_valid():
             github_usernames.change(order, form.cleaned_data["github_username"], actor_of(request))
             messages.success(request, "This account will be invited.")
@@ -180,6 +99,27 @@ class OrderAdmin(WithStatus, RecordAdmin):
             explanation = "This account is invited, and the one before it loses its access."
             return self.ask_to_confirm(request, order, "Set the GitHub username", explanation, form)
         return redirect(page_of(order))
+
+    def get_actions_detail(self, request: HttpRequest, object_id: str) -> list[Any]:
+        order = self.get_object(request, object_id)
+        is_free = order is not None and order.is_free_access
+        actions = super().get_actions_detail(request, object_id)
+        return [each for each in actions if is_free or "end_free_access" not in each.action_name]
+
+    @action(description="End free access", url_path="end-free-access", permissions=["end"])
+    def end_free_access(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        order = self.object_to_act_on(request, object_id)
+        if not order.is_free_access:
+            messages.warning(request, "This order is not free access. Refund it instead.")
+            return redirect(page_of(order))
+        if request.method != "POST":
+            explanation = f"{order.free_access} ends now. Time that was paid for stays."
+            return self.ask_to_confirm(request, order, "End free access", explanation)
+        if free_access.end(order.free_access, actor_of(request)):
+            messages.success(request, "The free access has ended.")
+        else:
+            messages.warning(request, "It had been ended before.")
+        return redirect(page_of(order.buyer))
 
     def links(self, order: Order) -> str:
         pages = {"The buyer's page": order.page_url, "Invoice": order.invoice_url}
@@ -201,7 +141,13 @@ class LicenseAdmin(WithStatus, RecordAdmin):
     list_select_related = ["entitlement__customer", "entitlement__price__product"]
     list_filter = ["entitlement__status"]
     ordering = ["-created_at"]
-    fields = [*list_display, "orders"]
+    fields = [*list_display, "orders", "activated_on"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[License]:
+        return License.objects.prefetch_related("entitlement__grants")
+
+    def activated_on(self, license: License) -> str:
+        return ", ".join(map(str, license.activations.all())) or "-"
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         return Q(entitlement__in=orders.values("entitlement"))
@@ -220,4 +166,10 @@ class AuditEntryAdmin(RecordAdmin):
     fields = [*list_display, "customer"]
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
-        return Q(order__in=orders) | Q(action=term.lower()) | Q(actor__iendswith=term)
+        staff = User.objects.filter(username__iexact=term.removeprefix("staff:"))
+        return (
+            Q(order__in=orders)
+            | Q(customer__in=search.customers_matching(term))
+            | search.if_dotted(term, Q(action=term.lower()))
+            | Q(actor__in=[f"staff:{user.username}" for user in staff])
+        )

@@ -1,16 +1,23 @@
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.db.models import Q, QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from unfold.decorators import action
 
-from billing import usage
-from billing.admin.base import RecordAdmin, RecordInline, WithStatus
-from billing.admin_display import link_to
+from billing import plan_changes, usage
+from billing.admin.base import RecordAdmin, RecordInline, WithStatus, actor_of, permitted_by
+from billing.admin_display import at_provider, link_to, page_of
 from billing.models import Order, Period, Subscription
+from billing.runtime.failures import Failure
 
 
 class PeriodInline(RecordInline):
     model = Period
     fk_name = "subscription"
     fields = ["kind", "price", "starts_at", "ends_at", "paid"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Period]:
+        return Period.objects.select_related("price", "payment")
 
     def paid(self, period: Period) -> str:
         return link_to(period.payment, period.payment and period.payment.money)
@@ -23,6 +30,7 @@ class SubscriptionAdmin(WithStatus, RecordAdmin):
     list_filter = ["status", "provider"]
     ordering = ["-started_at"]
     inlines = [PeriodInline]
+    actions_detail = ["cancel"]
     fields = [
         "state",
         "access",
@@ -40,9 +48,11 @@ class SubscriptionAdmin(WithStatus, RecordAdmin):
         "receipt_email",
         "provider",
         "provider_id",
+        "dashboard",
         "id",
         "checked_at",
     ]
+    has_cancel_permission = permitted_by("billing.cancel_subscription")
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         return Q(order__in=orders)
@@ -60,3 +70,26 @@ class SubscriptionAdmin(WithStatus, RecordAdmin):
         if not subscription.price.is_metered:
             return "-"
         return f"{usage.used_this_period(subscription):,}"
+
+    def dashboard(self, subscription: Subscription) -> str:
+        return at_provider(subscription.provider, "subscription", subscription.provider_id) or "-"
+
+    @action(description="Cancel subscription", permissions=["cancel"])
+    def cancel(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        subscription = self.object_to_act_on(request, object_id)
+        if subscription.is_cancelled:
+            messages.warning(request, "This subscription is already cancelled.")
+        elif request.method != "POST":
+            explanation = (
+                f"The {subscription.price.product} of {subscription.customer} will not renew. They "
+                "keep the time that they have paid for, and nothing is refunded."
+            )
+            return self.ask_to_confirm(request, subscription, "Cancel subscription", explanation)
+        else:
+            try:
+                plan_changes.cancel(subscription, actor_of(request))
+            except Failure as failure:
+                messages.error(request, f"The provider did not confirm it: {failure}")
+            else:
+                messages.success(request, "The subscription is cancelled.")
+        return redirect(page_of(subscription))

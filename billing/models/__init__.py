@@ -4,7 +4,9 @@ from billing.models.audit import AuditEntry
 from billing.models.catalog import Benefit, Price, Product
 from billing.models.customers import Customer
 from billing.models.events import WebhookEvent
+from billing.models.figures import MonthlyFigures
 from billing.models.fraud import Decline, RateLimit
+from billing.models.free_access import FreeAccess
 from billing.models.installation import Installation
 from billing.models.links import CustomerLink, PriceLink, PriceVersion, ProductLink
 from billing.models.orders import Order, Payment, Source
@@ -25,9 +27,11 @@ __all__ = [
     "Dispute",
     "Entitlement",
     "FraudWarning",
+    "FreeAccess",
     "Grant",
     "Installation",
     "License",
+    "MonthlyFigures",
     "Order",
     "Payment",
     "Period",

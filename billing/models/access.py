@@ -43,6 +43,10 @@ class Entitlement(models.Model):
     def is_active(self) -> bool:
         return self.status == self.Status.ACTIVE
 
+    @property
+    def is_for_ever(self) -> bool:
+        return self.is_active and self.paid_until is None
+
 
 class GrantQuerySet(models.QuerySet["Grant"]):
     def owed(self) -> "GrantQuerySet":

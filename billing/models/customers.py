@@ -1,6 +1,8 @@
 import uuid
 
+from django.contrib.postgres.indexes import GinIndex
 from django.db import models
+from django.db.models.functions import Upper
 
 from billing.runtime import clock
 
@@ -27,6 +29,7 @@ class Customer(models.Model):
     banned_at = models.DateTimeField(null=True)
     # Declined attempts before this are not held against them.
     cleared_at = models.DateTimeField(null=True)
+    erased_at = models.DateTimeField(null=True)
     created_at = models.DateTimeField(default=clock.now, db_index=True)
 
     class Meta:
@@ -35,6 +38,11 @@ class Customer(models.Model):
             ("give_access", "Can give and end free access"),
             ("export_customer", "Can export a customer's data"),
             ("erase_customer", "Can erase a customer's personal data"),
+        ]
+        indexes = [
+            GinIndex(fields=["email"], opclasses=["gin_trgm_ops"], name="customer_email_part"),
+            GinIndex(fields=["name"], opclasses=["gin_trgm_ops"], name="customer_name_part"),
+            models.Index(Upper("organization"), name="customer_organization"),
         ]
         constraints = [
             models.UniqueConstraint(
@@ -45,6 +53,8 @@ class Customer(models.Model):
         ]
 
     def __str__(self) -> str:
+        if self.erased_at:
+            return f"Erased customer {self.id.hex[:8].upper()}"
         return f"{self.name} <{self.email}>" if self.name else self.email
 
     @property

@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING
 
 from django.conf import settings
 from django.db import models
+from django.db.models.functions import Upper
 from django.urls import reverse
 
 from billing import keys
@@ -38,6 +39,7 @@ class Order(models.Model):
 
     id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
     status = models.CharField(max_length=20, choices=Status, default=Status.PENDING)
+    # Blank for free access.
     provider = models.CharField(max_length=20)
     checkout_id = models.CharField(max_length=255, db_index=True)
     # Sold before Tillkeeper. It has whatever benefits its product has now.
@@ -76,6 +78,8 @@ class Order(models.Model):
 
     success_url = models.TextField(blank=True)
     metadata = models.JSONField(default=dict)
+    # Its buyer's personal data is gone, and no sync may store any again.
+    is_erased = models.BooleanField(default=False)
 
     created_at = models.DateTimeField(default=clock.now, db_index=True)
     # When we learnt that the buyer had finished the checkout; the money may come days later.
@@ -91,9 +95,11 @@ class Order(models.Model):
             models.UniqueConstraint(fields=["checkout_id", "provider"], name="order_per_checkout")
         ]
         indexes = [
+            models.Index(Upper("github_username"), name="order_github_username"),
+            models.Index(fields=["id"], condition=models.Q(is_erased=True), name="order_erased"),
             models.Index(
                 fields=["next_check_at"], condition=models.Q(status="pending"), name="order_pending"
-            )
+            ),
         ]
 
     def __str__(self) -> str:
@@ -113,6 +119,10 @@ class Order(models.Model):
     def is_paid(self) -> bool:
         """True also after a refund."""
         return self.paid_at is not None
+
+    @property
+    def is_free_access(self) -> bool:
+        return not self.provider
 
     @property
     def buyer(self) -> Customer:

@@ -101,6 +101,7 @@ class Dispute(AboutPayment):
         constraints = [
             models.UniqueConstraint(fields=["provider_id", "payment"], name="dispute_once")
         ]
+        indexes = [models.Index(fields=["status", "respond_by"], name="dispute_by_status")]
 
     def __str__(self) -> str:
         return self.provider_id

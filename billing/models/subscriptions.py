@@ -23,6 +23,7 @@ class Subscription(models.Model):
         CANCELLED = "cancelled"
 
     COLLECTING = frozenset({Status.TRIALING, Status.ACTIVE, Status.PAST_DUE})
+    PERSONAL = ("card_brand", "card_last4", "receipt_email", "payment_fix_url")
 
     id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
     provider = models.CharField(max_length=20)
@@ -116,6 +117,8 @@ class Period(models.Model):
         PREPAID = "prepaid"
         # The time of a metered plan, paid for afterwards.
         ON_ACCOUNT = "on_account"
+        # Given by staff.
+        FREE_ACCESS = "free_access"
 
     FREE = frozenset({Kind.TRIAL, Kind.DEFERRED})
 
@@ -136,6 +139,7 @@ class Period(models.Model):
     class Meta:
         ordering = ["starts_at", "id"]
         constraints = [models.UniqueConstraint(fields=["order", "key"], name="period_once")]
+        indexes = [models.Index(fields=["key"], name="period_key")]
 
     def __str__(self) -> str:
         return f"{self.starts_at:%Y-%m-%d} to {self.ends_at:%Y-%m-%d}"

@@ -31,7 +31,7 @@ class Option:
 def summary(order: Order) -> dict[str, Any]:
     """What the order's page says about time and renewal."""
     entitlement = order.entitlement
-    if not order.paid_at or entitlement is None or entitlement.price.is_lifetime:
+    if not order.paid_at or entitlement is None or entitlement.paid_until is None:
         return {}
     subscription = subscription_of(entitlement, order)
     is_metered = subscription is not None and subscription.price.is_metered

@@ -86,6 +86,10 @@ class Provider(ABC):
     def clean_id(self, kind: str, text: str) -> str:
         """The id of a "product" or "price" in what staff pasted."""
 
+    @abstractmethod
+    def dashboard_url(self, kind: str, object_id: str) -> str:
+        """The seller's page about a "payment", "subscription", "dispute" or "customer", or ""."""
+
     # Checkouts
 
     @abstractmethod

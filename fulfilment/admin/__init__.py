@@ -1,3 +1,3 @@
-from fulfilment.admin import aftermath, alerts, deliveries, runs, webhooks
+from fulfilment.admin import aftermath, alerts, customers, deliveries, emails, runs, webhooks
 
-__all__ = ["aftermath", "alerts", "deliveries", "runs", "webhooks"]
+__all__ = ["aftermath", "alerts", "customers", "deliveries", "emails", "runs", "webhooks"]

@@ -6,7 +6,8 @@ from django.http import HttpRequest, HttpResponse
 from django.utils.html import format_html, format_html_join
 
 from billing.admin.base import RecordAdmin, WithStatus
-from billing.admin_display import link_to
+from billing.admin.exporting import ExportingAdmin
+from billing.admin_display import at_provider, link_to
 from billing.models import Dispute, Order
 from billing.money import Money
 from fulfilment.evidence import evidence_for
@@ -15,7 +16,7 @@ from fulfilment.workflows.concession import concession, subject_of
 
 
 @admin.register(Dispute)
-class DisputeAdmin(WithStatus, RecordAdmin):
+class DisputeAdmin(WithStatus, ExportingAdmin):
     list_display = ["provider_id", "order", "money", "reason", "state", "respond_by"]
     list_select_related = ["payment__order"]
     list_filter = ["status"]
@@ -27,6 +28,7 @@ class DisputeAdmin(WithStatus, RecordAdmin):
         "reason",
         "is_inquiry",
         "payment",
+        "dashboard",
         "decision",
         "evidence",
     ]
@@ -34,15 +36,21 @@ class DisputeAdmin(WithStatus, RecordAdmin):
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         return Q(payment__order__in=orders)
 
+    def dashboard(self, dispute: Dispute) -> str:
+        return at_provider(dispute.payment.provider, "dispute", dispute.provider_id) or "-"
+
     def decision(self, dispute: Dispute) -> str:
         return link_to(
             Run.objects.filter(workflow=concession.name, subject=subject_of(dispute)).first()
         )
 
     def evidence(self, dispute: Dispute) -> str:
+        # The theme asks for each field's value several times.
+        if "found" not in vars(dispute):
+            vars(dispute)["found"] = evidence_for(dispute.payment)
         sections = [
             (heading, format_html_join("", "<li>{}</li>", ([line] for line in lines)))
-            for heading, lines in evidence_for(dispute.payment).items()
+            for heading, lines in vars(dispute)["found"].items()
         ]
         body = format_html_join("", "<h3>{}</h3><ul>{}</ul>", sections)
         return format_html('<div class="tk-evidence">{}</div>', body)

@@ -7,18 +7,30 @@ from django.shortcuts import redirect
 from django.urls import URLPattern, path, re_path
 from unfold.decorators import action
 
-from billing.admin.base import RecordAdmin, WithStatus, actor_of
+from billing.admin.base import MOST_AT_ONCE, RecordAdmin, WithStatus, actor_of
 from billing.admin_display import link_to, page_of
 from billing.models import AuditEntry, Order
 from fulfilment import reviews
 from fulfilment.engine import runs
-from fulfilment.models import Run
+from fulfilment.engine.workflow import registry
+from fulfilment.models import Run, Step
+
+
+class ReviewFilter(admin.SimpleListFilter):
+    title = parameter_name = "review"
+
+    def lookups(self, request: HttpRequest, model_admin: object) -> list[tuple[str, str]]:
+        return [("waiting", "Waiting for a decision")]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet) -> QuerySet:
+        return queryset.filter(pk__in=reviews.waiting_runs()) if self.value() else queryset
 
 
 @admin.register(Run)
 class RunAdmin(WithStatus, RecordAdmin):
     list_display = ["__str__", "state", "subject", "created_at", "finished_at"]
-    list_filter = ["status"]
+    list_filter = ["status", ReviewFilter]
+    actions = ["retry_failed"]
     ordering = ["-pk"]
     fields = ["state", "order", "subject", "created_at", "finished_at"]
     change_form_outer_after_template = "admin/run_timeline.html"
@@ -26,7 +38,12 @@ class RunAdmin(WithStatus, RecordAdmin):
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         topics = orders.values(name_of_topic=Concat(Value("order:"), Cast("id", CharField())))
-        return Q(topic__in=topics) | Q(workflow=term.lower()) | Q(subject=term)
+        workflows = [name for name in registry if name == term.lower()]
+        return (
+            Q(topic__in=topics)
+            | Q(workflow__in=workflows)
+            | Q(workflow__in=list(registry), subject=term)
+        )
 
     def order(self, run: Run) -> str:
         return link_to(_order_of(run))
@@ -71,14 +88,28 @@ class RunAdmin(WithStatus, RecordAdmin):
         if request.method != "POST":
             explanation = f"{step_name} is tried now. Steps that have succeeded do not run again."
             return self.ask_to_confirm(request, run, "Retry this step", explanation)
-        with transaction.atomic():
-            if runs.retry(run, step_name):
-                summary = f"{step_name} of {run}"
-                AuditEntry.record("step.retried", actor_of(request), summary, _order_of(run))
-                messages.success(request, f"{step_name} will run again.")
-            else:
-                messages.warning(request, f"{step_name} is no longer in a state to be retried.")
+        if _retry(run, step_name, request):
+            messages.success(request, f"{step_name} will run again.")
+        else:
+            messages.warning(request, f"{step_name} is no longer in a state to be retried.")
         return redirect(page_of(run))
+
+    @action(description="Retry failed steps", permissions=["retry"])
+    def retry_failed(self, request: HttpRequest, chosen: QuerySet) -> HttpResponse | None:
+        # Not those that wait for a person or were cancelled: someone meant that.
+        stuck = Step.objects.filter(
+            run__in=chosen, status__in=[Step.Status.FAILED, Step.Status.RETRYING]
+        )
+        steps = list(stuck.select_related("run").order_by("status", "pk")[:MOST_AT_ONCE])
+        if "confirmed" not in request.POST:
+            explanation = (
+                f"Steps that have failed or are backing off: {len(steps)}. They are tried now, at "
+                f"most {MOST_AT_ONCE} at once. Steps that have succeeded do not run again."
+            )
+            return self.ask_to_confirm(request, None, "Retry these steps", explanation)
+        retried = sum(_retry(step.run, step.name, request) for step in steps)
+        messages.success(request, f"Steps that will run again: {retried}.")
+        return None
 
     @action(description="Cancel run", permissions=["cancel"])
     def cancel(self, request: HttpRequest, object_id: str) -> HttpResponse:
@@ -96,6 +127,14 @@ class RunAdmin(WithStatus, RecordAdmin):
             else:
                 messages.warning(request, "The run had already finished.")
         return redirect(page_of(run))
+
+
+@transaction.atomic
+def _retry(run: Run, step_name: str, request: HttpRequest) -> bool:
+    if not runs.retry(run, step_name):
+        return False
+    AuditEntry.record("step.retried", actor_of(request), f"{step_name} of {run}", _order_of(run))
+    return True
 
 
 def _order_of(run: Run) -> Order | None:

@@ -57,10 +57,12 @@ class Credits(BenefitType):
 def _earned_by_periods(grant: Grant) -> Iterator[tuple[str, int]]:
     """The seats that each period earns. One that is left out keeps what it has."""
     entitlement = grant.entitlement
-    kinds = [Period.Kind.TRIAL, Period.Kind.PAID, Period.Kind.PREPAID]
+    kinds = [Period.Kind.TRIAL, Period.Kind.PAID, Period.Kind.PREPAID, Period.Kind.FREE_ACCESS]
     for period in entitlement.periods.filter(kind__in=kinds).select_related("payment", "price"):
         source = f"{period.order_id}:{period.key}"
         if entitlement.customer.banned_at or not period.is_paid_for:
             yield source, 0
         elif grant.is_owed and period.price.product_id == entitlement.price.product_id:
             yield source, period.quantity
+    if grant.is_owed and entitlement.is_for_ever:
+        yield "for-ever", entitlement.seats

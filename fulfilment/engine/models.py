@@ -38,7 +38,12 @@ class Run(models.Model):
                 fields=["workflow", "shape"],
                 condition=models.Q(finished_at=None),
                 name="run_unfinished",
-            )
+            ),
+            models.Index(
+                fields=["status", "id"],
+                condition=models.Q(status__in=["retrying", "waiting", "failed", "cancelled"]),
+                name="run_held_up",
+            ),
         ]
 
     def __str__(self) -> str:
@@ -101,6 +106,8 @@ class Step(models.Model):
                 fields=[field], condition=models.Q(**{f"{field}__isnull": False}), name=name
             )
             for field, name in [("wake_at", "step_due"), ("leased_until", "step_leased")]
+        ] + [
+            models.Index(fields=["name"], condition=models.Q(status="waiting"), name="step_waiting")
         ]
 
     def __str__(self) -> str:

@@ -18,6 +18,7 @@ class Alert(models.Model):
 
     class Meta:
         permissions = [("resolve_alert", "Can close an alert")]
+        indexes = [models.Index(fields=["resolved_at", "id"], name="alert_open_first")]
         constraints = [
             models.UniqueConstraint(
                 fields=["key"], condition=models.Q(resolved_at=None), name="one_open_alert"

@@ -1,3 +1,4 @@
+from django.contrib.postgres.indexes import HashIndex
 from django.db import models
 
 from billing.models import Order
@@ -22,9 +23,13 @@ class Email(models.Model):
 
     class Meta:
         permissions = [("resend_email", "Can send an email again")]
+        indexes = [
+            HashIndex(fields=["to"], name="email_to"),
+            models.Index(fields=["message_id"], name="email_message_id"),
+        ]
 
     def __str__(self) -> str:
-        return self.subject
+        return self.subject or f"{self.template} (erased)"
 
     @property
     def status(self) -> str:

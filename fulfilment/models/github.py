@@ -1,5 +1,6 @@
 from django.conf import settings
 from django.db import models
+from django.db.models.functions import Upper
 
 from billing.models import Grant
 from billing.runtime import clock
@@ -32,6 +33,7 @@ class RepositoryAccess(models.Model):
 
     class Meta:
         verbose_name = verbose_name_plural = "GitHub access"
+        indexes = [models.Index(Upper("login"), name="access_login")]
         constraints = [
             models.UniqueConstraint(fields=["repository", "user_id"], name="access_once")
         ]

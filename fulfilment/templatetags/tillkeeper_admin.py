@@ -7,7 +7,7 @@ from django.db.models import QuerySet
 
 from billing.admin_display import STATUS_COLORS, as_json
 from billing.models import Order
-from fulfilment.models import Alert, Run
+from fulfilment.models import Run
 from fulfilment.timeline import order_timeline
 
 register = template.Library()
@@ -18,6 +18,11 @@ register.simple_tag(order_timeline)
 @register.filter
 def status_color(status: str) -> str:
     return STATUS_COLORS.get(status, "")
+
+
+@register.filter
+def spaced(status: str) -> str:
+    return status.replace("_", " ")
 
 
 @register.filter
@@ -33,13 +38,3 @@ def from_iso(text: str) -> datetime:
 @register.simple_tag
 def runs_of(order: Order) -> QuerySet[Run]:
     return Run.objects.filter(topic=order.topic).order_by("pk")
-
-
-@register.simple_tag
-def open_alerts() -> QuerySet[Alert]:
-    return Alert.objects.filter(resolved_at=None).order_by("-pk")[:10]
-
-
-@register.simple_tag
-def latest_orders() -> QuerySet[Order]:
-    return Order.objects.order_by("-created_at")[:10]

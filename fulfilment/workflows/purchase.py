@@ -19,6 +19,8 @@ from fulfilment.workflows import follow_ups
 
 purchase = Workflow("purchase")
 
+NO_SALE = "Free access is not a sale."
+
 
 @receiver(signals.order_paid)
 def start_purchase(order: Order, **_: Any) -> None:
@@ -42,6 +44,8 @@ def load_purchase(step: StepContext) -> dict[str, Any]:
 @purchase.step(needs=[load_purchase], queue="analytics")
 def track_purchase(step: StepContext) -> object:
     order = _order(step)
+    if order.is_free_access:
+        raise Skip(NO_SALE)
     properties = step.input["load_purchase"] | {"revenue": float(order.total.decimal)}
     at = order.paid_at or step.run_started_at
     return analytics.track("purchase_completed", order.buyer, properties, key=step.key, at=at)
@@ -60,6 +64,8 @@ def email_confirmation(step: StepContext) -> object:
 
 @purchase.step(needs=[load_purchase], queue="mail")
 def notify_admin(step: StepContext) -> object:
+    if _order(step).is_free_access:
+        raise Skip(NO_SALE)
     if not settings.ADMIN_EMAIL:
         raise Skip("ADMIN_EMAIL is not set.")
     skip_if_stale(_order(step).paid_at)

@@ -42,7 +42,7 @@ def start_recovery(order: Order, **_: Any) -> None:
 def note_recovery(order: Order, **_: Any) -> None:
     under_way = Recovery.objects.filter(email=order.email, is_open=True)
     recent = under_way.filter(mailed_at__gt=clock.now() - SEQUENCE_LASTS)
-    if recent.update(recovered_order=order, is_open=False):
+    if not order.is_free_access and recent.update(recovered_order=order, is_open=False):
         AuditEntry.record("order.recovered", "workflow", "It followed a recovery mail", order)
     else:
         under_way.update(is_open=False)

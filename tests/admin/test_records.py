@@ -41,7 +41,7 @@ def test_every_page_opens_shows_the_mode_and_keeps_text_as_text(stuck, shop, adm
 
 @pytest.mark.parametrize(("mode", "label"), [("test", "Test mode"), ("live", "Live")])
 def test_the_sign_in_page_shows_the_mode_too(db, client, settings, mode, label):
-    settings.UNFOLD = unfold_settings("Seller", mode)
+    settings.UNFOLD = unfold_settings("Seller", mode, "#ffd400")
     assert label in client.get("/admin/login/").text.partition("</head>")[2]
 
 

@@ -1,7 +1,9 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime, timedelta
+from urllib.parse import quote
 
+from django.conf import settings
 from django.core.exceptions import ValidationError
 
 from billing.cleaning import identifier
@@ -37,6 +39,11 @@ from billing.providers.snapshots import (
 
 MOST_IN_AN_INTERVAL = {"day": 365, "week": 52, "month": 12, "year": 1}
 SUBSCRIPTION_PREFIX = "I-"
+DASHBOARD_PAGES = {
+    "payment": "activity/payment",
+    "subscription": "billing/subscriptions",
+    "dispute": "resolutioncenter/view",
+}
 
 
 class PayPal(Provider):
@@ -74,6 +81,11 @@ class PayPal(Provider):
         if not re.fullmatch(r"(?!P-[A-Z0-9]{24}$)[\w.-]{6,50}", typed, re.ASCII):
             raise ValidationError("Paste the product's id (PROD-…), or its address at PayPal.")
         return typed
+
+    def dashboard_url(self, kind: str, object_id: str) -> str:
+        if kind not in DASHBOARD_PAGES:
+            return ""
+        return f"{settings.PAYPAL_WEB_URL}/{DASHBOARD_PAGES[kind]}/{quote(object_id, safe='')}"
 
     def open_checkout(self, order: Order, tag: SaleTag) -> OpenedCheckout:
         return opening.open_checkout(order, tag)

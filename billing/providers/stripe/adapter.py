@@ -1,7 +1,9 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
+from urllib.parse import quote
 
+from django.conf import settings
 from django.core.exceptions import ValidationError
 
 from billing.cleaning import ascii_email_address, identifier
@@ -71,6 +73,10 @@ class Stripe(Provider):
         if not re.fullmatch(r"[\w.-]+", typed, re.ASCII) or typed.startswith(other_prefix):
             raise ValidationError(f"Paste the {kind}'s id, or its address in Stripe's dashboard.")
         return typed
+
+    def dashboard_url(self, kind: str, object_id: str) -> str:
+        mode = "" if settings.MODE == "live" else "/test"
+        return f"https://dashboard.stripe.com{mode}/{kind}s/{quote(object_id, safe='')}"
 
     def open_checkout(self, order: Order, tag: SaleTag) -> OpenedCheckout:
         return opening.open_checkout(order, tag)

@@ -66,6 +66,8 @@ def release(access: RepositoryAccess, grant: Grant) -> None:
             access.status, access.next_check_at = Status.REMOVED, None
             access.save()
         access.grants.remove(grant)
+        if grant.order.is_erased and not access.grants.exists():
+            access.delete()
 
 
 def _remove(access: RepositoryAccess) -> None:

@@ -1,0 +1,1 @@
+"""A customer's right to a copy of their data, and to have it erased."""
