@@ -36,7 +36,8 @@ def email_change(step: StepContext) -> object:
     )
     if subscription.is_cancelled != (change == "subscription_cancelled"):
         raise Skip("It is no longer true.")
-    skip_if_stale(subscription.ended_at)
+    if not subscription.entitlement.is_active:
+        skip_if_stale(subscription.ended_at)
     return send_to_subscriber(change, subscription, key=step.key)
 
 

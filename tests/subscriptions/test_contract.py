@@ -111,7 +111,8 @@ def test_a_long_silence_suspends_nobody_who_has_paid(shop, simulator, provider):
     add_plan()
     order = shop.subscribe(provider)
     shop.pass_time(days=70, webhooks=False)
-    assert simulator.subjects() == ["Your order of Pro", RECEIPT, RECEIPT]
+    # The first of the two renewals is too old for a receipt.
+    assert (Payment.objects.count(), simulator.subjects()) == (3, ["Your order of Pro", RECEIPT])
     assert license_of(order).status == "active"
 
 
