@@ -11,7 +11,7 @@ from django.shortcuts import redirect
 from django.utils.html import format_html
 from unfold.decorators import action
 
-from billing import cleaning
+from billing import cleaning, locales
 from billing.admin.base import RecordAdmin, WithStatus, actor_of, permitted_by, posted
 from billing.admin_display import page_of
 from billing.models import Order
@@ -76,11 +76,13 @@ class EmailAdmin(WithStatus, RecordAdmin):
         name = request.GET.get("name", "purchase_confirmation")
         if name not in names:
             raise Http404
-        locale = request.GET.get("locale", "").strip().replace("_", "-")[:20]
+        locale = request.GET.get("locale", "").strip()
         context: dict[str, Any] = {"names": names, "name": name, "locale": locale}
         context["is_disabled"] = name in settings.EMAILS_DISABLED
         try:
-            context["mail"] = preview(name, locale)
+            context["mail"] = preview(name, locale and locales.language_tag(locale))
+        except ValidationError as error:
+            context["problem"] = error.messages[0]
         except StaffMustAct as broken:
             context["problem"] = str(broken)
         return self.page(request, "admin/email_previews.html", "Email previews", **context)

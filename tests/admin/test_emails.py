@@ -16,6 +16,7 @@ PREVIEWS = "/admin/fulfilment/email/previews/"
 def test_every_email_has_a_whole_preview_that_leaves_nothing_behind(admin_client, settings):
     assert "Your order of Example Pro" in admin_client.get(PREVIEWS).text
     assert "29,00" in admin_client.get(PREVIEWS, {"locale": "de_DE"}).text
+    assert "Use a language tag" in admin_client.get(PREVIEWS, {"locale": "\0"}).text
     assert admin_client.get(PREVIEWS, {"name": "../base"}).status_code == 404
 
     engines = deepcopy(settings.TEMPLATES)
