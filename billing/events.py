@@ -12,7 +12,7 @@ from billing.models import Source, WebhookEvent
 from billing.payment_sync import sync_decline, sync_payment
 from billing.providers import get_provider
 from billing.providers.snapshots import Notification
-from billing.runtime import clock
+from billing.runtime import clock, logs
 from billing.runtime.failures import Failure, Retry, describe
 from billing.runtime.wakeups import SWEEP_BATCH, resend_at, wake
 from billing.sync import sync_checkout, sync_subscription
@@ -60,15 +60,12 @@ def process(event_pk: int) -> None:
     event = unfinished.filter(due_at__lte=clock.now()).first()
     if event is None:
         return
+    logs.working_on(event_id=event.event_id, event_type=event.type)
     try:
         reason = _act_on(event)
     except Exception as error:
-        logger.warning(
-            "Event %s failed: %s",
-            event.event_id,
-            type(error).__name__,
-            exc_info=not isinstance(error, Failure),
-        )
+        unexpected = not isinstance(error, Failure)
+        logger.warning("Event failed: %s", type(error).__name__, exc_info=unexpected)
         _record_failure(event, error)
         return
     with transaction.atomic():
@@ -80,6 +77,7 @@ def process(event_pk: int) -> None:
             wake_at=None,
         )
         signals.staff_no_longer_needed.send(WebhookEvent, key=f"event:{event.pk}")
+    logger.info("Event ignored" if reason else "Event processed")
 
 
 def replay(event: WebhookEvent) -> None:
@@ -128,6 +126,7 @@ def _act_on(event: WebhookEvent) -> str:
         order = sync_subscription(event.provider, notification.subscription_id, source)
     else:
         order = sync_checkout(event.provider, notification.checkout_id, source)
+    logs.also_on(order_id=order and order.id)
     return "" if order else "It is not about a sale of this installation."
 
 

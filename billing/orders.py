@@ -20,7 +20,7 @@ from billing.providers.snapshots import (
     DeclineSnapshot,
     SubscriptionSnapshot,
 )
-from billing.runtime import clock
+from billing.runtime import clock, logs
 from billing.runtime.failures import StaffMustAct
 
 logger = logging.getLogger(__name__)
@@ -176,7 +176,7 @@ def _pay(
     if order.declines.exists():
         fraud.check_declines(order)
     signals.order_paid.send(Order, order=order)
-    logger.info("Order %s is paid, as seen by %s.", order.id, source)
+    logs.fact(logger, "Order paid", order_id=order.id, seen_by=source)
 
 
 def _new_guest(order: Order) -> Customer:

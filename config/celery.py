@@ -8,6 +8,7 @@ from django.conf import settings
 from django.db import close_old_connections
 from kombu import Queue
 
+from billing.runtime import logs
 from billing.runtime.wakeups import QUEUES
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
@@ -68,6 +69,11 @@ app.autodiscover_tasks(["billing", "fulfilment", "fulfilment.engine", "reconcili
 @signals.task_prerun.connect
 def drop_broken_connections(**_: Any) -> None:
     close_old_connections()
+
+
+@signals.task_postrun.connect
+def forget_logged_ids(**_: Any) -> None:
+    logs.working_on()
 
 
 @signals.setup_logging.connect

@@ -1,16 +1,19 @@
 """A run and its steps, locked together. Every change of status is made here."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
 from django.db import transaction
 
-from billing.runtime import clock
+from billing.runtime import clock, logs
 from billing.runtime.wakeups import resend_at
 from fulfilment.engine import chains, rows, signals
 from fulfilment.engine.models import Run, Step
 from fulfilment.engine.workflow import Workflow, registry
+
+logger = logging.getLogger(__name__)
 
 Status = Step.Status
 
@@ -118,6 +121,9 @@ class Board:
             (summary for status, summary in RUN_STATUS.items() if status in statuses),
             Run.Status.COMPLETED,
         )
+        if statuses <= Step.FINISHED and run.finished_at is None:
+            ids = {"run_id": run.pk, "workflow": run.workflow, "topic": run.topic, "step": None}
+            logs.fact(logger, f"Run {run.status}", **ids)
         run.finished_at = (run.finished_at or self.now) if statuses <= Step.FINISHED else None
 
     def _changes(self) -> Iterator[rows.Change]:

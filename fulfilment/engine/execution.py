@@ -10,6 +10,7 @@ from typing import Any
 
 from django.core.serializers.json import DjangoJSONEncoder
 
+from billing.runtime import logs
 from billing.runtime.failures import CustomerMustAct, Failure, Retry, StaffMustAct, describe
 from fulfilment.engine import board as boards
 from fulfilment.engine import leases
@@ -107,6 +108,7 @@ def _claim(board: Board, name: str) -> Step | None:
 
 def _call(step: Step) -> Outcome:
     run = step.run
+    logs.working_on(run_id=run.pk, workflow=run.workflow, step=step.name, topic=run.topic)
     context = StepContext(
         run_id=run.pk,
         subject=run.subject,
@@ -126,7 +128,7 @@ def _call(step: Step) -> Outcome:
         raised = error
         if isinstance(error, Exception):
             unexpected = not isinstance(error, Failure)
-            logger.warning("%s of %s: %s", step, run, type(error).__name__, exc_info=unexpected)
+            logger.warning("Step failed: %s", type(error).__name__, exc_info=unexpected)
     return Outcome(output, raised, timedelta(seconds=time.monotonic() - started))
 
 
