@@ -23,6 +23,7 @@ SCHEDULE = {
     "entitlements.sweep": settings.SWEEP_SECONDS * 2,
     "notices.sweep": settings.SWEEP_SECONDS * 2,
     "usage.sum": settings.SWEEP_SECONDS * 6,
+    "workers.heartbeat": 15,
     "rate_limits.forget": 3600,
     "erasures.sweep": 3600,
     "figures.sum": settings.SWEEP_SECONDS * 6,
@@ -52,7 +53,9 @@ app.conf.update(
     # No task is acknowledged late, so this only silences a deprecation warning.
     worker_cancel_long_running_tasks_on_connection_loss=True,
     worker_send_task_events=True,
-    beat_scheduler="django_celery_beat.schedulers:DatabaseScheduler",
+    # In Flower, a sweep a second would bury the work that the sweeps find.
+    task_annotations={task: {"send_events": False} for task in SCHEDULE},
+    beat_scheduler="config.monitoring.beat:Scheduler",
     beat_schedule={
         # A tick that waited out a stopped worker is superseded by the later ones.
         task: {"task": task, "schedule": every, "options": {"expire_seconds": max(every * 2, 60)}}
@@ -62,6 +65,7 @@ app.conf.update(
     # Otherwise Celery reconnects to PostgreSQL for every task.
     CELERY_DB_REUSE_MAX=100_000,
 )
+app.Task.Request = "config.monitoring.task_events:ReportedTask"
 app.set_default()
 app.autodiscover_tasks(["billing", "fulfilment", "fulfilment.engine", "reconciliation"])
 

@@ -16,6 +16,7 @@ OWN_COMMANDS = """\
 Tillkeeper's own commands:
     up [--port N] [--data-dir D]    Start the whole system and keep serving.
     demo [--json] [story ...]       Play stories on a throwaway sandbox and check each outcome.
+    flower [--address A] [--port N] Watch the workers and their tasks in a browser.
 
 Every other command is Django's. Add --data-dir D to run it against the `up` that serves D."""
 
@@ -32,12 +33,14 @@ def main() -> None:
 
 def _run(arguments: list[str]) -> int:
     match arguments:
-        case ["help", "up" | "demo" as command]:
+        case ["help", "up" | "demo" | "flower" as command]:
             return _run([command, "--help"])
         case ["up", *options]:
             return _up(options)
         case ["demo", *options]:
             return _demo(options)
+        case ["flower", *options]:
+            return _flower(options)
     return _django(arguments)
 
 
@@ -74,6 +77,25 @@ def _demo(arguments: list[str]) -> int:
         return 0 if play(options.stories, as_json=options.json) else 1
     except waiting.Interrupted:
         return INTERRUPTED
+
+
+def _flower(arguments: list[str]) -> int:
+    parser = _parser("flower", "Watch the workers and their tasks in a browser.")
+    parser.add_argument(
+        "--address", default="127.0.0.1", metavar="A", help="off loopback needs FLOWER_PASSWORD"
+    )
+    parser.add_argument("--port", type=_port, default=5555, metavar="N", help="(5555)")
+    parser.add_argument("--data-dir", type=Path, metavar="D", help="watch the `up` that serves D")
+    options = parser.parse_args(arguments)
+    from config import environment
+    from config.monitoring import flower
+
+    if options.data_dir or "REDIS_URL" not in environment.gather():
+        _join_running_stack(options.data_dir)
+    # Celery would otherwise set Django up, which needs every other setting.
+    os.environ.pop("DJANGO_SETTINGS_MODULE", None)
+    flower.serve(environment.gather(), options.address.strip(" []"), options.port)
+    return 0
 
 
 def _django(arguments: list[str]) -> int:

@@ -71,6 +71,10 @@ SETTINGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "SWEEP_SECONDS": (types.whole_number(1, 60), "5"),
     "WORKER_THREADS": (types.whole_number(1, 64), "4"),
     "LOG_LEVEL": (types.log_level, "INFO"),
+    "LOG_FORMAT": (types.log_format, "json"),
+    "METRICS_TOKEN": (types.matching(r"[!-~]{16,}", "16 or more characters, with no spaces"), ""),
+    "FLOWER_USERNAME": (types.matching(r"[ -9;-~]+", "ASCII text with no colon"), "ops"),
+    "FLOWER_PASSWORD": (types.matching(r"[ -~]+", "ASCII text"), ""),
     "SIMULATOR_URL": (types.web_address, ""),
     "SANDBOX_CLOCK_FILE": (Path, ""),
     "SANDBOX_CA_FILE": (Path, ""),
@@ -129,22 +133,36 @@ def mode_of(source: Mapping[str, str]) -> Mode:
 
 def parse(source: Mapping[str, str]) -> dict[str, Any]:
     """Parsed values by name, None where unset. Raises SettingsError with every problem at once."""
-    values: dict[str, Any] = dict.fromkeys(SETTINGS)
     given = {name: source.get(name, "").strip() for name in SETTINGS}
     if given["SIMULATOR_URL"]:
         given |= {name: given[name] or value for name, value in SIMULATED_PAYPAL.items()}
+    values, problems = _parse_each(given, _required(given))
+    problems += _conflicts(given, mode_of(source))
+    if problems:
+        raise SettingsError(*problems)
+    return values
+
+
+def parse_only(source: Mapping[str, str], *names: str) -> dict[str, Any]:
+    """For a process that needs these settings, and should not have to be trusted with the rest."""
+    given = {name: source.get(name, "").strip() for name in names}
+    values, problems = _parse_each(given, [name for name in names if name in ALWAYS_REQUIRED])
+    if problems:
+        raise SettingsError(*problems)
+    return values
+
+
+def _parse_each(given: Mapping[str, str], required: list[str]) -> tuple[dict[str, Any], list[str]]:
+    values: dict[str, Any] = dict.fromkeys(given)
     problems = []
-    for name, (parser, default) in SETTINGS.items():
+    for name in given:
+        parser, default = SETTINGS[name]
         if text := given[name] or default:
             try:
                 values[name] = parser(text)
             except ValueError as error:
                 problems.append(f"{name} {error}.")
-    problems += [f"{name} is not set." for name in _required(given) if not given[name]]
-    problems += _conflicts(given, mode_of(source))
-    if problems:
-        raise SettingsError(*problems)
-    return values
+    return values, problems + [f"{name} is not set." for name in required if not given[name]]
 
 
 def _provider_modes(source: Mapping[str, str]) -> dict[str, Mode]:

@@ -153,6 +153,10 @@ def log_level(value: str) -> str:
     return matching("DEBUG|INFO|WARNING|ERROR", "DEBUG, INFO, WARNING or ERROR")(value.upper())
 
 
+def log_format(value: str) -> str:
+    return matching("json|text", "json or text")(value.lower())
+
+
 def policy(value: str) -> str:
     return matching("auto|review", "auto or review")(value.lower())
 

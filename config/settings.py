@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from config import admin_theme, api_schema, environment
+from config.monitoring.log_lines import FORMATTERS
 
 _source = environment.gather()
 _env = environment.parse(_source)
@@ -226,14 +227,15 @@ SPECTACULAR_SETTINGS = api_schema.SPECTACULAR
 
 UNFOLD = admin_theme.unfold_settings(SELLER_NAME, MODE, BRAND_COLOR)
 
+# Monitoring
+
+METRICS_TOKEN: str = _env["METRICS_TOKEN"] or ""
+
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"line": {"format": "%(asctime)s %(levelname)s %(name)s %(message)s"}},
-    "filters": {"outages": {"()": "config.log_filters.BriefOutages"}},
-    "handlers": {
-        "stderr": {"class": "logging.StreamHandler", "formatter": "line", "filters": ["outages"]}
-    },
+    "formatters": {"line": {"()": FORMATTERS[_env["LOG_FORMAT"]]}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "line"}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     # Only our own loggers follow LOG_LEVEL: the SDKs log whole payloads at DEBUG.
     "loggers": {

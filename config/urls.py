@@ -1,22 +1,17 @@
 from django.contrib import admin
-from django.http import HttpRequest, JsonResponse
-from django.urls import include, path
-from django.views.decorators.cache import never_cache
+from django.urls import include, path, re_path
 from django.views.generic import RedirectView
 
-
-@never_cache
-def healthz(request: HttpRequest) -> JsonResponse:
-    """Says that this process answers. It asks no other service, so an outage restarts nothing."""
-    return JsonResponse({"status": "ok"})
-
+from config.monitoring import views as monitoring
 
 admin.site.index_title = "Overview"
 admin.site.index_template = "admin/overview.html"
 
 urlpatterns = [
     path("", RedirectView.as_view(pattern_name="admin:index")),
-    path("healthz", healthz),
+    re_path(r"^healthz/?$", monitoring.healthz),
+    re_path(r"^readyz/?$", monitoring.readyz),
+    re_path(r"^metrics/?$", monitoring.metrics),
     path("admin/", admin.site.urls),
     path("", include("billing.urls")),
     path("", include("fulfilment.urls")),

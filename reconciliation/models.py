@@ -1,4 +1,5 @@
 from django.db import models
+from django.db.models.functions import Now
 
 from billing.models import Order
 from billing.money import Money
@@ -120,3 +121,33 @@ class Job(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class Heartbeat(models.Model):
+    """When a kind of process last showed that it works, by the database's clock."""
+
+    BEAT, WORKER = "beat", "worker"
+
+    process = models.CharField(max_length=20, primary_key=True)
+    at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return self.process
+
+    @classmethod
+    def record(cls, process: str) -> None:
+        cls.objects.bulk_create(
+            [cls(process=process, at=Now())],
+            update_conflicts=True,
+            unique_fields=["process"],
+            update_fields=["at"],
+        )
+
+    @classmethod
+    def ages(cls) -> dict[str, float | None]:
+        """In seconds, or None for a process that has never run."""
+        ages = dict(cls.objects.values_list("process", Now() - models.F("at")))
+        return {
+            process: round(ages[process].total_seconds(), 3) if process in ages else None
+            for process in (cls.BEAT, cls.WORKER)
+        }

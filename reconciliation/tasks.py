@@ -3,6 +3,7 @@ from uuid import UUID
 from celery import shared_task
 
 from reconciliation import notices, pending_checkouts, renewals, schedule
+from reconciliation.models import Heartbeat
 
 
 @shared_task(name="checkouts.sweep")
@@ -58,3 +59,8 @@ def compare(scope: str) -> None:
 @shared_task(name="reconciliation.job")
 def run_job(name: str) -> None:
     schedule.run_job(name)
+
+
+@shared_task(name="workers.heartbeat")
+def record_heartbeat() -> None:
+    Heartbeat.record(Heartbeat.WORKER)

@@ -37,7 +37,8 @@ class WebhookEvent(models.Model):
         indexes = [
             models.Index(
                 fields=["wake_at"], condition=models.Q(status="received"), name="event_unfinished"
-            )
+            ),
+            models.Index(fields=["id"], condition=models.Q(status="failed"), name="event_failed"),
         ]
 
     def __str__(self) -> str:

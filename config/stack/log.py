@@ -13,7 +13,9 @@ class Log:
         self._lines: deque[tuple[str, str]] = deque(maxlen=2000)
 
     def write(self, source: str, text: str) -> None:
-        line = f"{source:>9} | {text.rstrip()}\n"
+        # A prefix would spoil a line of JSON.
+        prefix = "" if text.startswith("{") else f"{source:>9} | "
+        line = f"{prefix}{text.rstrip()}\n"
         self._lines.append((source, line))
         if self.echo:
             # With nobody reading our output, the children's pipes must still be drained.

@@ -71,6 +71,7 @@ def _defaults(data_dir: DataDir, memory: Memory) -> dict[str, str]:
     values = {
         "DATABASE_URL": embedded_postgres(data_dir, memory).url,
         "REDIS_URL": embedded_valkey(data_dir, memory).url,
+        "LOG_FORMAT": "text",
     }
     if memory.mode != "live":
         values |= {

@@ -41,12 +41,9 @@ def beat(environment: Mapping[str, str], is_ready: Callable[[], bool]) -> Progra
     return _python("beat", arguments, environment, is_ready)
 
 
-def flower(environment: Mapping[str, str], port: int, broker_url: str) -> Program:
-    arguments = ["celery", "flower", f"--address={HOST}", f"--port={port}", "--logging=error"]
-    # It needs only the broker, and starts faster for not loading Django.
-    own = {k: v for k, v in environment.items() if k != "DJANGO_SETTINGS_MODULE"}
-    own["CELERY_BROKER_URL"] = broker_url
-    return _python("flower", arguments, own, _answers(port, "/healthcheck"))
+def flower(environment: Mapping[str, str], port: int) -> Program:
+    arguments = ["config", "flower", f"--address={HOST}", f"--port={port}"]
+    return _python("flower", arguments, environment, _answers(port, "/healthcheck"))
 
 
 def simulator(

@@ -103,4 +103,4 @@ class Stack:
         yield programs.web(self.environment, ports["web"])
         yield programs.worker(self.environment, lambda: preparation.worker_answers(worker), worker)
         yield programs.beat(self.environment, preparation.schedule_is_stored)
-        yield programs.flower(self.environment, ports["flower"], settings.REDIS_URL)
+        yield programs.flower(self.environment, ports["flower"])

@@ -45,6 +45,8 @@ SIGNED = page(NOBODY)
 ROUTES = {
     "": PUBLIC,
     "healthz": PUBLIC,
+    "readyz": PUBLIC,
+    "metrics": API,
     "logo": PUBLIC,
     "buy/<slug>": PUBLIC,
     "billing/webhook(?:/stripe)?": SIGNED,

@@ -58,6 +58,32 @@ def test_flower_sees_the_worker(up):
     assert [worker["hostname"][:3] for worker in workers] == ["up-"]
 
 
+def test_flower_shows_a_purchase_by_step_and_queue_and_nothing_of_the_buyer(up):
+    client = up.client()
+    checkout = client.open_checkout("seen-in-flower")
+    client.visit(client.pay(checkout))
+
+    def listed():
+        query = {"draw": 1, "start": 0, "length": 1000, "search[value]": "", "order[0][dir]": "asc"}
+        query |= {"order[0][column]": 0, "columns[0][data]": "name"}
+        return requests.get(f"{client.access.flower_url}/tasks/datatable", query, timeout=30)
+
+    def shown():
+        return {(task["name"], task["routing_key"]) for task in listed().json()["data"]}
+
+    expected = {("events.process", "providers"), ("purchase.email_access", "mail")}
+    wait_for("the purchase in Flower", lambda: expected <= shown())
+    assert not {name for name, _queue in shown()} & {"steps.run", *SCHEDULE}
+    assert not re.search("seen-in-flower|example-buyer|example.com", listed().text)
+
+
+def test_the_api_key_opens_the_detail_and_beat_has_a_heartbeat(up):
+    access = up.client().access
+    headers = {"Authorization": f"Bearer {access.api_key}"}
+    detail = requests.get(f"{access.url}/readyz", headers=headers, timeout=30).json()
+    assert detail["heartbeat_age_seconds"]["beat"] is not None
+
+
 def test_beat_keeps_its_schedule_in_the_database_and_the_worker_knows_each_task(up):
     stored = up.query("SELECT task FROM django_celery_beat_periodictask WHERE enabled")
     assert SCHEDULE.keys() <= {task for (task,) in stored}

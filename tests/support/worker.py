@@ -42,11 +42,11 @@ class Worker:
             for message in filter(None, messages):
                 self._handle(message)
 
-    def tick(self):
+    def tick(self, queues=QUEUES):
         """One round of all that beat schedules, and the work that follows."""
         for task in SCHEDULE:
             app.send_task(task)
-        self.drain()
+        self.drain(queues)
 
     def wait(self, **duration):
         self.simulator.post("clock", **duration)
