@@ -1,11 +1,13 @@
-"""A run and its steps, locked together. Every change of status is made here."""
+"""A run and its steps, which change together. Every change of status is made here."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from typing import TypeVar
 
 from django.db import transaction
+from django.dispatch import Signal
 
 from billing.runtime import clock, logs
 from billing.runtime.wakeups import resend_at
@@ -16,6 +18,11 @@ from fulfilment.engine.workflow import Workflow, registry
 logger = logging.getLogger(__name__)
 
 Status = Step.Status
+Result = TypeVar("Result")
+
+# The columns of a run that follow from its steps.
+SUMMARY = ("status", "shape", "finished_at")
+ENDED_WITHOUT_RESULT = Step.FINISHED - {Status.SUCCEEDED}
 
 # The first of these that any step has is the run's status.
 RUN_STATUS = {
@@ -31,11 +38,33 @@ RUN_STATUS = {
 
 @contextmanager
 def opened(run_id: int) -> Iterator["Board"]:
-    """Commits the changes made to the board, with all that follows from them."""
+    """Locks the run, and commits the changes made to the board with all that follows from them."""
     with transaction.atomic():
-        board = Board(*rows.lock_and_read(run_id))
+        board = Board(*rows.read(run_id, lock=True))
         yield board
-        board.save()
+        if not board.save():
+            raise RuntimeError(f"{board.run} was opened twice in one transaction.")
+
+
+def glance(run_id: int) -> "Board":
+    """The board without its lock. Change it only through `changed`."""
+    return Board(*rows.read(run_id, lock=False))
+
+
+def changed(known: "Board", change: Callable[["Board"], Result]) -> tuple["Board", Result]:
+    """Commits a change, and returns the board as it then is, with what `change` returned.
+
+    Usually nobody else has touched the run since `known` was read or saved, and one statement
+    does it. Otherwise `change` is called again, on a board that is locked.
+    """
+    known.now = clock.now()
+    result = change(known)
+    known.settle()
+    if not known.needs_a_transaction() and known.save():
+        return known, result
+    with opened(known.run.pk) as board:
+        result = change(board)
+    return board, result
 
 
 class Board:
@@ -45,9 +74,8 @@ class Board:
         self.steps = {step.name: step for step in steps}
         # A step that the caller's chain is about to take, and so needs no wake-up.
         self.carried = ""
-        self._stored_run = self._run_state()
-        self._stored = {step.name: vars(step).copy() for step in steps}
         self._to_wake: set[str] = set()
+        self._remember_as_stored()
         workflow = registry.get(run.workflow)
         if workflow and workflow.shape != run.shape and run.finished_at is None:
             self._align_with(workflow)
@@ -73,24 +101,43 @@ class Board:
             if step.status != Status.BLOCKED:
                 continue
             needs = self.needs_of(step)
-            if ended := [n for n in needs if n.status in Step.FINISHED - {Status.SUCCEEDED}]:
+            if ended := [n for n in needs if n.status in ENDED_WITHOUT_RESULT]:
                 status = Status.CANCELLED if ended[0].status == Status.CANCELLED else Status.SKIPPED
                 self.move(step, status, f"It needs {ended[0].name}, which was {ended[0].status}.")
             elif all(need.status == Status.SUCCEEDED for need in needs):
                 self.move(step, Status.READY)
 
-    def save(self) -> None:
+    def create(self) -> bool:
+        """Stores a new run. False if the workflow already has one for this subject."""
+        self._summarize()
+        created = rows.create(self.run, list(self.steps.values()))
+        if created:
+            self._send_wake_ups()
+        return created
+
+    def needs_a_transaction(self) -> bool:
+        """True if saving takes more than one statement."""
+        return bool(self.steps.keys() - self._stored.keys() or self._news())
+
+    def save(self) -> bool:
+        """False, with nothing written, if someone else has changed the run since it was read."""
         self.settle()
         self._summarize()
         if new := [step for step in self.steps.values() if step.pk is None]:
             Step.objects.bulk_create(new)
-        rows.update(list(self._changes()))
-        for name, stored in self._stored.items():
-            if self.steps[name].status != stored["status"]:
-                _announce(self.steps[name], was=stored["status"])
-        for step in self.steps.values():
-            if step.name in self._to_wake - {self.carried} and step.status == Status.READY:
-                chains.send(self.run, step, list(self.steps.values()))
+        run, stored_run = self.run, self._stored_run
+        of_run = {name: vars(run)[name] for name in SUMMARY if vars(run)[name] != stored_run[name]}
+        of_steps = dict(self._step_changes())
+        if (of_run or of_steps) and not rows.update(run, of_run, of_steps):
+            return False
+        if of_run.get("finished_at"):
+            ids = {"run_id": run.pk, "workflow": run.workflow, "topic": run.topic, "step": None}
+            logs.fact(logger, f"Run {run.status}", **ids)
+        for signal, step in self._news():
+            signal.send(Step, step=step)
+        self._send_wake_ups()
+        self._remember_as_stored()
+        return True
 
     def _align_with(self, workflow: Workflow) -> None:
         """Fits a new run, or one in flight across a deploy, to the steps that the code has now."""
@@ -111,41 +158,47 @@ class Board:
             self.steps[step.name] = step
         self.run.shape = workflow.shape
 
-    def _run_state(self) -> dict[str, object]:
-        run = self.run
-        return {"status": run.status, "shape": run.shape, "finished_at": run.finished_at}
-
     def _summarize(self) -> None:
         run, statuses = self.run, {step.status for step in self.steps.values()}
         run.status = next(
             (summary for status, summary in RUN_STATUS.items() if status in statuses),
             Run.Status.COMPLETED,
         )
-        if statuses <= Step.FINISHED and run.finished_at is None:
-            ids = {"run_id": run.pk, "workflow": run.workflow, "topic": run.topic, "step": None}
-            logs.fact(logger, f"Run {run.status}", **ids)
         run.finished_at = (run.finished_at or self.now) if statuses <= Step.FINISHED else None
 
-    def _changes(self) -> Iterator[rows.Change]:
-        if self._run_state() != self._stored_run:
-            yield self.run, self._run_state()
+    def _remember_as_stored(self) -> None:
+        self._stored_run = vars(self.run).copy()
+        self._stored = {name: vars(step).copy() for name, step in self.steps.items()}
+
+    def _step_changes(self) -> Iterator[tuple[int, rows.Changes]]:
         for name, stored in self._stored.items():
             step = self.steps[name]
             values = vars(step)
             if values == stored:
                 continue
             # Only what changed: the sweep and the heartbeat write their columns without the lock.
-            changed = {c: values[c] for c in rows.COLUMNS[Step] if values[c] != stored[c]}
-            if "status" in changed:
-                changed |= {"wake_at": step.wake_at, "leased_until": step.leased_until}
-            if changed:
-                yield step, changed
+            changes = {c: values[c] for c in rows.COLUMNS[Step] if values[c] != stored[c]}
+            if "status" in changes:
+                changes |= {"wake_at": step.wake_at, "leased_until": step.leased_until}
+            if changes:
+                yield step.pk, changes
 
+    def _news(self) -> list[tuple[Signal, Step]]:
+        news = []
+        for name, stored in self._stored.items():
+            step = self.steps[name]
+            if step.status == stored["status"]:
+                continue
+            if step.status == Status.FAILED:
+                news.append((signals.step_gave_up, step))
+            elif stored["status"] == Status.FAILED:
+                news.append((signals.step_no_longer_failed, step))
+            if step.status == Status.CANCELLED:
+                news.append((signals.step_cancelled, step))
+        return news
 
-def _announce(step: Step, was: Step.Status) -> None:
-    if step.status == Status.FAILED:
-        signals.step_gave_up.send(Step, step=step)
-    elif was == Status.FAILED:
-        signals.step_no_longer_failed.send(Step, step=step)
-    if step.status == Status.CANCELLED:
-        signals.step_cancelled.send(Step, step=step)
+    def _send_wake_ups(self) -> None:
+        names, self._to_wake = self._to_wake - {self.carried}, set()
+        for step in self.steps.values():
+            if step.name in names and step.status == Status.READY:
+                chains.send(self.run, step, list(self.steps.values()))

@@ -4,8 +4,10 @@ import json
 import logging
 import re
 import time
+from copy import deepcopy
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
 from django.core.serializers.json import DjangoJSONEncoder
@@ -13,7 +15,7 @@ from django.core.serializers.json import DjangoJSONEncoder
 from billing.runtime import logs
 from billing.runtime.failures import CustomerMustAct, Failure, Retry, StaffMustAct, describe
 from fulfilment.engine import board as boards
-from fulfilment.engine import leases
+from fulfilment.engine import leases, rows
 from fulfilment.engine.board import Board
 from fulfilment.engine.models import Step
 from fulfilment.engine.outcomes import Interruption, Skip, Sleep, Wait
@@ -34,29 +36,29 @@ class Outcome:
 
 def run_link(run_id: int, names: list[str], then: str) -> bool:
     """Runs the steps in turn while each is due. True if `then`, in the next link, is ready."""
-    with boards.opened(run_id) as board:
-        claimed = _claim(board, names[0])
-    upcoming = names[1:]
+    board, claimed = boards.changed(boards.glance(run_id), partial(_claim, name=names[0]))
+    upcoming = iter(names[1:])
     while claimed:
         with leases.holding(claimed):
             outcome = _call(claimed)
             # Recording one step and claiming the next share a commit.
-            with boards.opened(run_id) as board:
-                step = board.steps[claimed.name]
-                # A result that comes after the lease ran out is still good, unless another
-                # attempt has begun.
-                if step.attempts != claimed.attempts or step.status not in {
-                    Status.RUNNING,
-                    Status.RETRYING,
-                }:
-                    return False
-                record(board, step, outcome)
-                board.settle()
-                if not upcoming:
-                    board.carried = then
-                    return then in board.steps and board.steps[then].status == Status.READY
-                claimed = _claim(board, upcoming.pop(0))
-    return False
+            go_on = partial(_go_on, claimed, outcome, next(upcoming, ""), then)
+            board, claimed = boards.changed(board, go_on)
+    return board.carried in board.steps and board.steps[then].status == Status.READY
+
+
+def _go_on(claimed: Step, outcome: Outcome, following: str, then: str, board: Board) -> Step | None:
+    """Records an attempt, and claims the link's following step if it is due."""
+    step = board.steps.get(claimed.name)
+    # A result that comes after the lease ran out is still good, unless another attempt has begun.
+    is_current = step and step.attempts == claimed.attempts
+    if not (step and is_current and step.status in {Status.RUNNING, Status.RETRYING}):
+        return None
+    record(board, step, outcome)
+    board.settle()
+    if not following:
+        board.carried = then
+    return _claim(board, following)
 
 
 def record(board: Board, step: Step, outcome: Outcome) -> None:
@@ -100,7 +102,7 @@ def _claim(board: Board, name: str) -> Step | None:
     board.move(step, Status.RUNNING)
     step.attempts += 1
     step.started_at = step.started_at or board.now
-    step.leased_until = leases.new_expiry()
+    vars(step)["leased_until"] = rows.FromNow(leases.length())
     step.resume_requested = False
     step.input = board.run.input | {need.name: need.output for need in board.needs_of(step)}
     return step
@@ -112,10 +114,11 @@ def _call(step: Step) -> Outcome:
     context = StepContext(
         run_id=run.pk,
         subject=run.subject,
-        input=step.input or {},
+        # A copy, because the board keeps these values for the steps that follow.
+        input=deepcopy(step.input) or {},
         key=f"{run.workflow}:{run.subject}:{step.name}",
         run_started_at=run.created_at,
-        answer=step.answer,
+        answer=deepcopy(step.answer),
     )
     started = time.monotonic()
     output, raised = None, None

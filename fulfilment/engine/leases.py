@@ -10,7 +10,7 @@ from datetime import timedelta
 
 from django.conf import settings
 from django.db import Error, connection
-from django.db.models.expressions import RawSQL
+from django.db.models.functions import Now
 
 from fulfilment.engine.models import Step
 
@@ -24,8 +24,8 @@ _held: dict[tuple[int, int], float] = {}
 _heartbeat: threading.Thread | None = None
 
 
-def new_expiry() -> RawSQL:
-    return RawSQL("statement_timestamp() + %s", [timedelta(seconds=settings.STEP_LEASE_SECONDS)])
+def length() -> timedelta:
+    return timedelta(seconds=settings.STEP_LEASE_SECONDS)
 
 
 @contextmanager
@@ -50,7 +50,7 @@ def renew() -> None:
         attempts = [attempt for attempt, since in _held.items() if since > oldest]
     for step_id, number in attempts:
         Step.objects.filter(pk=step_id, attempts=number, status=Step.Status.RUNNING).update(
-            leased_until=new_expiry()
+            leased_until=Now() + length()
         )
 
 

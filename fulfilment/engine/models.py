@@ -21,6 +21,9 @@ class Run(models.Model):
     topic = models.CharField(max_length=100, blank=True, db_index=True)
     input = models.JSONField(default=dict)
     shape = models.CharField(max_length=16)
+    # Goes up with each change to the run or its steps, so that a worker can tell that its copy
+    # is still good without reading them again.
+    revision = models.PositiveIntegerField(default=0)
     # A summary of the steps, kept here so that lists need not read them.
     status = models.CharField(max_length=20, choices=Status, default=Status.RUNNING)
     created_at = models.DateTimeField(default=clock.now)

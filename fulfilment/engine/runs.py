@@ -3,8 +3,6 @@ and workers hear of it only after that commits."""
 
 from typing import Any
 
-from django.db import IntegrityError, transaction
-
 from fulfilment.engine import board as boards
 from fulfilment.engine.board import Board
 from fulfilment.engine.models import Run, Step
@@ -13,18 +11,12 @@ from fulfilment.engine.workflow import StepFunction, Workflow
 Status = Step.Status
 
 
-@transaction.atomic
 def start(workflow: Workflow, subject: str, *, topic: str = "", **run_input: Any) -> Run:
     """Starts the workflow for this subject, or returns the run that it already has."""
-    try:
-        with transaction.atomic():
-            run = Run.objects.create(
-                workflow=workflow.name, subject=subject, topic=topic, input=run_input
-            )
-    except IntegrityError:
-        return Run.objects.get(workflow=workflow.name, subject=subject)
-    Board(run, []).save()
-    return run
+    run = Run(workflow=workflow.name, subject=subject, topic=topic, input=run_input)
+    if Board(run, []).create():
+        return run
+    return Run.objects.get(workflow=workflow.name, subject=subject)
 
 
 def resume(run: Run, step_function: StepFunction, answer: Any = None) -> None:

@@ -4,7 +4,7 @@ import re
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
-from django.db.models import CharField, Q, QuerySet, Value
+from django.db.models import CharField, F, Q, QuerySet, Value
 from django.db.models.functions import Cast, Concat
 
 from billing import entitlements, signals
@@ -218,6 +218,8 @@ def _erase_runs(orders: QuerySet[Order], redaction: Redaction) -> None:
             runs.cancel(run, "The customer's data was erased.")
         if has_login:
             theirs.filter(pk=run.pk).update(subject=f"erased:{run.pk}")
+    # A worker must not pass on what it read before the erasure.
+    theirs.update(revision=F("revision") + 1)
     others = Run.objects.filter(topic="")
     redaction.apply(theirs | others.filter(redaction.mentions("input")), "input")
     recorded = ("input", "output", "errors", "reason")

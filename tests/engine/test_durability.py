@@ -1,4 +1,5 @@
 import threading
+import time
 from contextlib import suppress
 from datetime import timedelta
 
@@ -119,9 +120,9 @@ def test_a_worker_that_was_replaced_cannot_overwrite_the_result(script, worker):
     assert script.calls == ["a", "a", "b"]
 
 
-@pytest.mark.parametrize(("locked", "calls"), [(True, 1), (False, 2)])
-def test_two_workers_with_one_reminder_send_it_once_thanks_to_the_lock(
-    script, worker, simulator, monkeypatch, locked, calls
+@pytest.mark.parametrize(("guarded", "calls"), [(True, 1), (False, 2)])
+def test_two_workers_with_one_reminder_send_it_once_thanks_to_the_revision(
+    script, worker, simulator, monkeypatch, guarded, calls
 ):
     run = runs.start(script.declare(remind=""), "s")
     script.line_up("remind", Sleep("Not yet.", until=clock.now() + timedelta(seconds=180)))
@@ -135,14 +136,53 @@ def test_two_workers_with_one_reminder_send_it_once_thanks_to_the_lock(
     def read_and_linger(self, *args):
         read(self, *args)
         with suppress(threading.BrokenBarrierError):
-            both_have_read.wait(0.3 if locked else 10)
+            both_have_read.wait(10)
         both_have_read.abort()
 
     monkeypatch.setattr(board.Board, "__init__", read_and_linger)
-    if not locked:
-        monkeypatch.setattr(rows, "LOCK", "")
+    if not guarded:
+        monkeypatch.setattr(rows, "NOT_OVERTAKEN", "%s >= 0")
     together(*[lambda: execution.run_link(run.pk, ["remind"], "")] * 2)
     assert len(script.calls) == calls
+
+
+def test_a_link_costs_one_statement_for_each_step(script, worker, django_assert_num_queries):
+    with django_assert_num_queries(1):
+        run = runs.start(script.declare(a="", b="a", c="b", d="c"), "s")
+    # Besides them, it reads the run and claims the first.
+    with django_assert_num_queries(2 + 4):
+        execution.run_link(run.pk, list("abcd"), "")
+    assert status(run) == "completed"
+
+
+def test_a_step_that_alters_its_input_alters_no_other_steps(script, worker):
+    run = runs.start(script.declare(a="", b="a", c="a b"), "s", tags=["new"])
+    script.line_up("a", lambda step: {"keys": ["one"]})
+    script.line_up("b", lambda step: [step.input["tags"].clear(), step.input["a"].clear()])
+    worker.drain()
+    given = script.contexts["c"][0].input
+    assert (given["tags"], given["a"]) == (["new"], {"keys": ["one"]})
+    assert run.steps.get(name="c").input == given
+
+
+def test_a_worker_waits_for_an_open_cancellation_and_then_obeys_it(script, worker):
+    run = runs.start(script.declare(a="", b="a"), "s")
+    a_has_begun, cancelled = threading.Event(), threading.Event()
+
+    def a(step):
+        a_has_begun.set()
+        cancelled.wait(10)
+
+    def cancel():
+        a_has_begun.wait(10)
+        with transaction.atomic():
+            runs.cancel(run, "Refunded.")
+            cancelled.set()
+            time.sleep(0.2)
+
+    script.line_up("a", a)
+    together(lambda: execution.run_link(run.pk, ["a", "b"], ""), cancel)
+    assert (script.calls, statuses(run)) == (["a"], {"a": "succeeded", "b": "cancelled"})
 
 
 def test_two_branches_that_finish_together_release_the_step_that_needs_both(script, worker):
