@@ -52,6 +52,10 @@ class Child:
         # Linux sends the orphan signal when the thread that forked ends, so that thread stays.
         self._keeper = threading.Thread(target=self._keep_running, daemon=True)
 
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid if self._process else None
+
     def start(self) -> None:
         self._keeper.start()
 
