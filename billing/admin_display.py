@@ -2,10 +2,14 @@
 the theme loads them while it is itself being imported."""
 
 import json
+import re
+from datetime import datetime
 
 from django.conf import settings
 from django.db.models import Model
+from django.template.loader import render_to_string
 from django.urls import reverse
+from django.utils import formats, timezone
 from django.utils.html import format_html
 
 from billing import providers
@@ -49,8 +53,20 @@ def link_to(record: Model | None, text: object = None) -> str:
     return link(page_of(record), text or record) if record else "-"
 
 
+def status_label(status: str) -> str:
+    context = {"text": status.replace("_", " "), "type": STATUS_COLORS.get(status, "")}
+    return render_to_string("unfold/helpers/label.html", context)
+
+
+def when(moment: datetime | None) -> str:
+    """As the admin shows a column's time. It leaves that of a property raw."""
+    return formats.date_format(timezone.localtime(moment), "DATETIME_FORMAT") if moment else "-"
+
+
 def as_json(value: object) -> str:
     text = json.dumps(value, indent=2, ensure_ascii=False)
+    # A provider repeats the order's link, which opens its license key to any role that can read it.
+    text = re.sub(r"(?<=\?key=)[0-9a-f]{32}", "…", text)
     # JSON can spell a lone surrogate, which no page can hold.
     return format_html('<pre class="tk-code">{}</pre>', text.encode(errors="replace").decode())
 

@@ -63,7 +63,9 @@ def charts(rows: Sequence[MonthlyFigures], currency: str) -> list[Chart]:
 
 
 def _share(part: int, whole: int) -> tuple[float, str]:
-    return (part / whole, f"{part / whole:.1%} ({part:,} of {whole:,})") if whole else (0, "None")
+    return (
+        (part / whole, f"{part / whole:.1%} ({part:,} of {whole:,})") if whole else (0, "No data")
+    )
 
 
 def _chart(

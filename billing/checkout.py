@@ -89,6 +89,8 @@ def start_checkout(request: CheckoutRequest, actor: str) -> Order:
     order.checkout_id, order.checkout_url = opened.id, opened.url
     with transaction.atomic():
         order.save(force_insert=True)
+        if request.external_id:
+            Customer.objects.filter(orders=order, erased_at=None).update(**_details(request))
         AuditEntry.record("order.created", actor, f"Checkout opened for {order.total}", order)
         signals.staff_no_longer_needed.send(Price, key=problem)
     return order
@@ -146,13 +148,18 @@ def _unsaved_order(request: CheckoutRequest) -> Order:
 
 
 def _customer(request: CheckoutRequest) -> Customer:
-    """The customer whom the seller's app names, brought up to date with what it says of them."""
-    details = {
-        name: value
-        for name in ("email", "name", "locale", "github_username")
-        if (value := getattr(request, name))
-    }
-    customer, _created = Customer.objects.update_or_create(
-        external_id=request.external_id, organization=request.organization, defaults=details
+    """The customer whom the seller's app names, with what it now says of them. Changes are not
+    saved until the checkout has opened: an address decides who can sign in to the portal."""
+    customer, _created = Customer.objects.get_or_create(
+        external_id=request.external_id,
+        organization=request.organization,
+        defaults=_details(request),
     )
+    for name, value in _details(request).items():
+        setattr(customer, name, value)
     return customer
+
+
+def _details(request: CheckoutRequest) -> dict[str, str]:
+    names = ("email", "name", "locale", "github_username")
+    return {name: value for name in names if (value := getattr(request, name))}

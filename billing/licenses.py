@@ -22,10 +22,14 @@ class KeyReplaced(Exception):
 
 
 def find(typed: str) -> License | None:
+    found = License.objects.select_related("entitlement__price__product", "entitlement__customer")
+    return found.filter(key=as_key(typed)).first()
+
+
+def as_key(typed: str) -> str:
     """Takes a key in any case, with or without its dashes, and with O for 0 or I for 1."""
     characters = re.sub(r"[\W_]", "", cleaning.identifier(typed).upper()).translate(LOOK_ALIKES)
-    found = License.objects.select_related("entitlement__price__product", "entitlement__customer")
-    return found.filter(key=keys.in_groups(characters)).first()
+    return keys.in_groups(characters)
 
 
 def activation_limit(license: License) -> int:
@@ -64,8 +68,8 @@ def deactivate(activation: Activation, actor: str) -> None:
 def replace_key(license: License, actor: str) -> License:
     """Also frees every activation: those who had the old key must not keep their places."""
     old = str(_lock(license))
-    license.key = keys.random_license_key()
-    license.save(update_fields=["key"])
+    license.key, license.replaced_at = keys.random_license_key(), clock.now()
+    license.save(update_fields=["key", "replaced_at"])
     license.activations.all().delete()
     entry = _audit("license.key_replaced", actor, f"{old} is now {license}", license)
     signals.access_changed.send(License, entitlement=license.entitlement, order=entry.order)

@@ -20,6 +20,21 @@ def exponent(currency: str) -> int:
 
 
 @dataclass(frozen=True)
+class Totals:
+    """How a bill adds up, in minor units."""
+
+    subtotal: int
+    discount: int
+    tax: int
+    total: int
+
+    @property
+    def tax_is_included(self) -> bool:
+        """True if the tax is part of the price instead of on top of it."""
+        return self.total == self.subtotal - self.discount
+
+
+@dataclass(frozen=True)
 class Money:
     amount: int
     currency: str

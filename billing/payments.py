@@ -1,5 +1,7 @@
 """A payment, and what became of it. All of it runs inside sync's transaction."""
 
+from dataclasses import asdict
+
 from django.urls import reverse
 
 from billing import disputes, refunds, signals
@@ -18,6 +20,7 @@ def record(order: Order, snapshot: PaymentSnapshot, source: Source) -> Payment:
         charge_id=snapshot.charge_id,
         amount=snapshot.money.amount,
         currency=snapshot.money.currency,
+        invoice_totals=asdict(snapshot.totals) if snapshot.totals else {},
         receipt_url="" if order.is_erased else snapshot.receipt_url,
         paid_at=snapshot.paid_at,
         first_seen_by=source,

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,6 +13,7 @@ from noto_cjk_sans_jp_regular import FONT_PATH as CJK_FONT
 
 # FiraGO has Latin, Greek, Cyrillic, Arabic, Hebrew, Georgian, Devanagari and Thai.
 FIRA_STYLES = {"": "figo", "B": "figbo"}
+NOTO_FOLDER = Path(str(files("manimgx_fonts")))
 MARGIN = 20
 INK, RULE = "#111827", "#d5d9e0"
 LINE_HEIGHT = 0.52  # Millimetres for each point of the font's size.
@@ -24,6 +26,7 @@ class Sheet(FPDF):
             path = folder / f"{name}.ttf"
             path.write_bytes(pymupdf_fonts.myfont(name))
             self.add_font("fira", style, path)
+        self.fallbacks: list[str] = []
         self.set_margin(MARGIN)
         self.c_margin = 0
         self.add_page()
@@ -66,14 +69,29 @@ class Sheet(FPDF):
         # Marks of direction and the like steer the layout, and are not drawn.
         if unicodedata.category(character) == "Cf" or self._is_in("fira", character):
             return True
-        if "cjk" not in self.fonts:
-            # Only when needed: it is 16 MB, and takes most of a receipt's time.
-            self.add_font("cjk", "", Path(str(CJK_FONT)))
-            self.set_fallback_fonts(["cjk"], exact_match=False)
-        return self._is_in("cjk", character)
+        return any(self._falls_back_on(font, character) for font in _fonts_to_try(character))
+
+    def _falls_back_on(self, font: Path, character: str) -> bool:
+        name = font.stem.lower()
+        # Only when needed: the largest is 16 MB, and takes most of a receipt's time.
+        if name not in self.fonts:
+            self.add_font(name, "", font)
+            self.fallbacks.append(name)
+            self.set_fallback_fonts(self.fallbacks, exact_match=False)
+        return self._is_in(name, character)
 
     def _is_in(self, font: str, character: str) -> bool:
         return ord(character) in getattr(self.fonts[font], "cmap", ())
+
+
+def _fonts_to_try(character: str) -> Iterator[Path]:
+    # A letter's name begins with its script, as in TAMIL LETTER RA.
+    script = unicodedata.name(character, "").partition(" ")[0].title()
+    if script and (own := NOTO_FOLDER / f"NotoSans{script}[wght].ttf").exists():
+        yield own
+    yield Path(str(CJK_FONT))
+    yield NOTO_FOLDER / "NotoSans[wght].ttf"
+    yield NOTO_FOLDER / "NotoEmoji[wght].ttf"
 
 
 @contextmanager

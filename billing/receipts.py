@@ -12,7 +12,7 @@ from django.utils.translation import gettext as _
 from billing import billing_details, locales, logo, providers
 from billing.cleaning import one_line
 from billing.models import Dispute, Payment
-from billing.money import Money
+from billing.money import Money, Totals
 
 if TYPE_CHECKING:
     from billing.pdf import Sheet
@@ -92,19 +92,19 @@ def _lines(sheet: "Sheet", payment: Payment) -> None:
     quantity = period.quantity if period else order.quantity
     item = one_line(payment.product_name)
     item += f" \N{MULTIPLICATION SIGN} {quantity}" if quantity > 1 else ""
-    # Only the checkout's discount and tax are stored; a renewal's are on the provider's invoice.
-    is_checkouts = payment.amount == order.total_amount and payment == order.payments.earliest(
-        "paid_at", "pk"
-    )
+    totals = _totals(payment)
     sheet.rule()
-    _row(sheet, item, order.subtotal if is_checkouts else payment.money)
+    _row(sheet, item, Money(totals.subtotal, payment.currency))
     if period:
         days = {"start": _day_in_text(period.starts_at), "end": _day_in_text(period.ends_at)}
         sheet.put(_("From %(start)s to %(end)s") % days, width=120, size=9, color=MUTED)
-    if is_checkouts and order.discount_amount:
-        _row(sheet, _("Discount"), _negative(order.discount))
-    if is_checkouts and order.tax_amount:
-        _row(sheet, _("Tax (included)") if order.tax_is_included else _("Tax"), order.tax)
+    for label, amount in [
+        (_("Discount"), -totals.discount),
+        (_("Tax (included)") if totals.tax_is_included else _("Tax"), totals.tax),
+        (_("Balance carried over"), payment.amount - totals.total),
+    ]:
+        if amount:
+            _row(sheet, label, Money(amount, payment.currency))
     sheet.rule()
     _row(sheet, _("Amount paid"), payment.money, bold=True)
     for refund in payment.refunds.all():
@@ -115,6 +115,15 @@ def _lines(sheet: "Sheet", payment: Payment) -> None:
         sheet.put(_("This payment is disputed."), color=MUTED)
     elif payment.disputes.filter(status=Dispute.Status.LOST).exists():
         sheet.put(_("This payment was returned after a dispute."), color=MUTED)
+
+
+def _totals(payment: Payment) -> Totals:
+    order = payment.order
+    if payment.invoice_totals:
+        return Totals(**payment.invoice_totals)
+    if payment.amount == order.total_amount and payment == order.payments.earliest("paid_at", "pk"):
+        return order.totals
+    return Totals(payment.amount, 0, 0, payment.amount)
 
 
 def _row(sheet: "Sheet", label: str, money: Money, *, bold: bool = False) -> None:

@@ -13,7 +13,7 @@ from uuid import UUID
 from django.core.exceptions import ValidationError
 from django.db.models import Model, Q, QuerySet
 
-from billing import cleaning
+from billing import cleaning, licenses
 from billing.models import (
     Customer,
     CustomerLink,
@@ -31,12 +31,19 @@ from billing.models import (
 MOST_MATCHES = 200
 # The trigram index cannot help with less.
 SHORTEST_PART = 3
+MOST_WORDS = 6
 NOTHING = Q(pk__in=[])
 
 
 def clean_term(typed: str) -> str:
-    """The address in `Name <address>`, or the id at the end of a pasted link."""
+    """The address in `Name <address>`, the id at the end of a link, or a receipt's order."""
     term = cleaning.one_line(cleaning.identifier(typed))[:500]
+    if named := re.search(r"<([^<>\s]+@[^<>\s]+)>", term):
+        term = named[1]
+    # Cut from a sentence, a list or a log.
+    term = term.strip("\"'`\u201c\u201d\u2018\u2019()[],;. ") or term
+    if receipt := re.fullmatch(r"(?i)(?:receipt[ -])?([0-9a-f]{8})-\d{8}(?:\.pdf)?", term):
+        return receipt[1]
     with suppress(ValueError):
         if term.lower().startswith(("http://", "https://")):
             return urlsplit(term).path.rstrip("/").rpartition("/")[2] or term
@@ -64,8 +71,8 @@ def customers_matching(term: str) -> list[UUID]:
         people.filter(links__in=CustomerLink.objects.filter(provider_id=term)),
     ]
     if len(term) >= SHORTEST_PART and not _is_whole(term):
-        part = re.escape(term)
-        found += [people.filter(email__iregex=part), people.filter(name__iregex=part)]
+        found.append(people.filter(email__iregex=re.escape(term)))
+        found += [people.filter(*_has_words(column, term)) for column in ("name", "company")]
     elif len(term) < SHORTEST_PART:
         found.append(people.filter(name__iregex=rf"\m{re.escape(term)}"))
     return _keys([each.values_list("pk") for each in found])
@@ -82,7 +89,7 @@ def orders_matching(term: str) -> QuerySet[Order]:
         Q(checkout_id__in=ids),
         Q(invoice_id__in=ids),
         Q(customer__in=customers_matching(term)),
-        Q(entitlement__in=License.objects.filter(key=_as_license_key(term)).values("entitlement")),
+        Q(entitlement__in=License.objects.filter(key=licenses.as_key(term)).values("entitlement")),
         id_starts_with(term),
     ]
     found: list[QuerySet] = [
@@ -91,6 +98,8 @@ def orders_matching(term: str) -> QuerySet[Order]:
         Refund.objects.filter(provider_id__in=ids).values_list("payment__order"),
         Dispute.objects.filter(provider_id__in=ids).values_list("payment__order"),
         Period.objects.filter(key__in=ids).exclude(subscription=None).values_list("order"),
+        # The address of a PayPal account, from which its owner may well write.
+        Subscription.objects.filter(receipt_email=term.lower()).values_list("order"),
         Subscription.objects.filter(Q(provider_id__in=ids) | id_starts_with(term)).values_list(
             "order"
         ),
@@ -116,10 +125,14 @@ def _keys(queries: list[QuerySet]) -> list[Any]:
     return list({key for (key,) in first.union(*others, all=True)})
 
 
+def _has_words(column: str, term: str) -> list[Q]:
+    """In any order, as in "Tanaka, Mira"."""
+    words = term.replace(",", " ").split()[:MOST_WORDS]
+    if all(len(word) < SHORTEST_PART for word in words):
+        words = [term]
+    return [Q(**{f"{column}__iregex": re.escape(word)}) for word in words]
+
+
 def _is_whole(term: str) -> bool:
     """A whole address means that address, and not the longer ones that contain it."""
     return re.fullmatch(r"[^@\s]+@[^@\s]+\.[^@\s.]{2,}", term) is not None
-
-
-def _as_license_key(term: str) -> str:
-    return "-".join(re.findall(".{1,5}", re.sub(r"[\s-]", "", term.upper())))

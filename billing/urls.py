@@ -1,7 +1,7 @@
 from django.urls import include, path, re_path
 
 from billing import buy_page, logo, webhooks
-from billing.portal import account_pages, license_pages, plan_pages, sign_in_pages
+from billing.portal import account_pages, license_pages, plan_pages, reorder_pages, sign_in_pages
 
 # Each route answers with or without a final slash: a redirect would turn a POST into a GET, and
 # providers count it as a failed delivery.
@@ -12,7 +12,7 @@ urlpatterns = [
     path("", include("billing.api.urls")),
     path("orders/<uuid:order_id>/cancel", plan_pages.cancel, name="cancel"),
     path("orders/<uuid:order_id>/plan", plan_pages.change_plan, name="change-plan"),
-    path("orders/<uuid:order_id>/extend", plan_pages.extend, name="extend"),
+    path("orders/<uuid:order_id>/extend", reorder_pages.extend, name="extend"),
     path("orders/<uuid:order_id>/payment-method", plan_pages.payment_method, name="payment-method"),
     path("orders/<uuid:order_id>/receipts/<int:payment_id>", account_pages.receipt, name="receipt"),
     path("orders/<uuid:order_id>/replace-key", license_pages.replace_key, name="replace-key"),

@@ -75,7 +75,8 @@ def unfold_settings(seller_name: str, mode: str, color: str) -> dict[str, Any]:
         "ENVIRONMENT": lambda request: list(label),
         "ENVIRONMENT_TITLE_PREFIX": lambda request: f"[{label[0]}]",
         "COLORS": {"primary": _palette(color)},
-        "SITE_ICON": _logo,
+        "SITE_LOGO": lambda request: _logo(is_wordmark=True),
+        "SITE_ICON": lambda request: _logo(is_wordmark=False),
         "DASHBOARD_CALLBACK": "config.admin_home.overview",
         "LOGIN": {"form": "config.admin_sign_in.SignInForm"},
         "ACCOUNT": {
@@ -85,6 +86,7 @@ def unfold_settings(seller_name: str, mode: str, color: str) -> dict[str, Any]:
             ]
         },
         "STYLES": [lambda request: static("tillkeeper/admin.css")],
+        "SCRIPTS": [lambda request: static("tillkeeper/admin.js")],
         "SIDEBAR": {
             "navigation": [
                 {"title": section, "items": [_menu_item(*item) for item in items]}
@@ -94,12 +96,13 @@ def unfold_settings(seller_name: str, mode: str, color: str) -> dict[str, Any]:
     }
 
 
-def _logo(request: object) -> str | None:
+def _logo(is_wordmark: bool) -> str | None:
+    """The theme writes the name beside an icon, and not beside a logo."""
     # The settings import this module, before any app can be.
     from billing import logo
 
     found = logo.current()
-    return found.path if found else None
+    return found.path if found and found.is_wordmark == is_wordmark else None
 
 
 def _palette(color: str) -> dict[str, str]:

@@ -18,5 +18,8 @@ SPECTACULAR: dict[str, Any] = {
     "COMPONENT_SPLIT_REQUEST": True,
     "ENUM_GENERATE_CHOICE_DESCRIPTION": False,
     "PREPROCESSING_HOOKS": ["billing.api.schema.without_final_slashes"],
-    "POSTPROCESSING_HOOKS": ["billing.api.schema.with_house_rules"],
+    "POSTPROCESSING_HOOKS": [
+        "billing.api.schema.with_house_rules",
+        "fulfilment.webhooks.schema.with_webhooks",
+    ],
 }

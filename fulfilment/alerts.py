@@ -9,11 +9,13 @@ from django.dispatch import receiver
 from django.urls import reverse
 
 from billing import signals
+from billing.admin_display import page_of
 from billing.runtime import clock
 from fulfilment.engine import runs
 from fulfilment.engine.signals import step_gave_up, step_no_longer_failed
-from fulfilment.models import Alert, Step
+from fulfilment.models import Alert, Run, Step, WebhookEndpoint
 from fulfilment.workflows.staff_alert import staff_alert
+from fulfilment.workflows.webhook import webhook
 
 logger = logging.getLogger(__name__)
 
@@ -38,6 +40,9 @@ def close_alert(key: str, **_: Any) -> None:
 
 @receiver(step_gave_up)
 def open_step_alert(step: Step, **_: Any) -> None:
+    if step.run.workflow == webhook.name:
+        _open_endpoint_alert(step)
+        return
     open_alert(
         key=f"step:{step.pk}",
         title=f"The step {step.name} of {step.run} gave up",
@@ -50,7 +55,10 @@ def open_step_alert(step: Step, **_: Any) -> None:
 
 @receiver(step_no_longer_failed)
 def close_step_alert(step: Step, **_: Any) -> None:
-    close_alert(key=f"step:{step.pk}")
+    if step.run.workflow == webhook.name:
+        _close_endpoint_alert(step)
+    else:
+        close_alert(key=f"step:{step.pk}")
 
 
 @transaction.atomic
@@ -65,3 +73,27 @@ def mail_new_alerts() -> int:
     subject = f"{ids[0]}@{now.timestamp():.0f}"
     runs.start(staff_alert, subject, alert_ids=ids[:MOST_LISTED], count=len(ids))
     return len(ids)
+
+
+def _open_endpoint_alert(step: Step) -> None:
+    """One for the endpoint, since one that is dead fails every event."""
+    if endpoint := _locked_endpoint(step):
+        open_alert(
+            key=f"webhook-failures:{endpoint.pk}",
+            title=f"The webhook endpoint {endpoint} does not accept events",
+            detail=f"{step.reason} Once it is mended, press Resend failed.",
+            path=page_of(endpoint),
+        )
+
+
+def _close_endpoint_alert(step: Step) -> None:
+    if endpoint := _locked_endpoint(step):
+        others = endpoint.deliveries.exclude(run=step.run_id)
+        if not others.filter(run__status=Run.Status.FAILED).exists():
+            close_alert(key=f"webhook-failures:{endpoint.pk}")
+
+
+def _locked_endpoint(step: Step) -> WebhookEndpoint | None:
+    # Without the lock, the last two failures to be retried would each see the other failing.
+    endpoints = WebhookEndpoint.objects.select_for_update(no_key=True, of=["self"])
+    return endpoints.filter(deliveries__run=step.run_id).first()

@@ -1,18 +1,17 @@
 """Where the links in follow-up and recovery mail lead."""
 
-import hmac
 from uuid import UUID
 
-from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, render
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
 from django.views.decorators.cache import never_cache
 from django.views.decorators.csrf import csrf_exempt
 from django.views.decorators.http import require_http_methods
 
 from billing import keys, locales
 from billing.models import Order
-from billing.portal import plan_pages
-from billing.portal.access import order_view
+from billing.portal import reorder_pages
+from billing.portal.access import linked_order_or_404, order_view
 from billing.runtime import clock
 from fulfilment.models import MailPreference, Recovery
 
@@ -22,10 +21,7 @@ from fulfilment.models import MailPreference, Recovery
 @never_cache
 @require_http_methods(["GET", "HEAD", "POST"])
 def unsubscribe(request: HttpRequest, order_id: UUID) -> HttpResponse:
-    token = request.GET.get("key", "").encode(errors="replace")
-    if not hmac.compare_digest(token, keys.unsubscribe_token(order_id).encode()):
-        raise Http404
-    order = get_object_or_404(Order, pk=order_id)
+    order = linked_order_or_404(request, order_id, keys.unsubscribe_token(order_id))
     if request.method == "POST":
         at = None if "subscribe" in request.POST else clock.now()
         MailPreference.objects.update_or_create(email=order.email, defaults={"unsubscribed_at": at})
@@ -38,4 +34,4 @@ def unsubscribe(request: HttpRequest, order_id: UUID) -> HttpResponse:
 @order_view
 def recover(request: HttpRequest, order: Order) -> HttpResponse:
     Recovery.objects.filter(order=order, opened_at=None).update(opened_at=clock.now())
-    return plan_pages.start_again(request, order)
+    return reorder_pages.start_again(request, order)

@@ -11,8 +11,8 @@ from django.shortcuts import redirect, render
 from billing import licenses
 from billing.forms import GitHubUsernameForm
 from billing.models import Order, Source
-from billing.portal import plan_pages
-from billing.portal.access import order_path, order_view
+from billing.portal import plan_summary
+from billing.portal.access import is_signed_in, order_path, order_view
 from billing.runtime import clock
 from billing.runtime.failures import Failure
 from billing.sync import PaymentDeclined, sync_checkout
@@ -56,6 +56,8 @@ def order_page(request: HttpRequest, order: Order) -> HttpResponse:
         with suppress(Failure):
             _sync(order)
     context = _context(order, has_returned="returned" in request.GET) | {"form": form}
+    # A key is replaced because it leaked, and the mail that held it holds this link too.
+    context["hides_key"] = order.license and order.license.replaced_at and not is_signed_in(request)
     return render(request, "pages/order.html", context, status=400 if form.errors else 200)
 
 
@@ -73,7 +75,7 @@ def _context(order: Order, has_returned: bool) -> dict[str, Any]:
         "activation_limit": licenses.activation_limit(license) if license else 0,
         "github": github,
         "keeps_updating": order.status == Order.Status.PENDING or bool(github and github.is_busy),
-        **plan_pages.summary(order),
+        **plan_summary.summary(order),
     }
 
 

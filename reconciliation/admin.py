@@ -35,6 +35,7 @@ class FindingAdmin(WithStatus, RecordAdmin):
         "last_seen_at",
     ]
     actions_detail = ["dismiss"]
+    offered_if = {"dismiss": lambda finding: not finding.resolved_at}
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         return Q(order__in=orders) | Q(object_id=term)

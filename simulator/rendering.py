@@ -6,7 +6,7 @@ from django.template import Context, Engine
 
 from simulator.web import Json, Refusal, Reply
 
-ENGINE = Engine(dirs=[str(Path(__file__).with_name("pages"))])
+ENGINE = Engine(dirs=[str(Path(__file__).with_name("pages"))], builtins=["simulator.page_tags"])
 HEADERS = {
     "Content-Type": "text/html; charset=utf-8",
     "Cache-Control": "no-store",

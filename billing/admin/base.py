@@ -1,7 +1,7 @@
 """What the admin's pages have in common."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 from django.contrib import messages
 from django.contrib.admin import ShowFacets
@@ -18,7 +18,7 @@ from unfold.decorators import display
 
 from billing import search
 from billing.admin.paging import LookAheadPaginator
-from billing.admin_display import STATUS_COLORS, page_of
+from billing.admin_display import page_of, status_label
 from billing.models import Order
 
 # So that an action on a list ends well within a request.
@@ -26,9 +26,9 @@ MOST_AT_ONCE = 500
 
 
 class WithStatus:
-    @display(description="Status", label=STATUS_COLORS)
+    @display(description="Status")
     def state(self, record: Any) -> str:
-        return str(record.status)
+        return status_label(record.status)
 
 
 class ReadOnly:
@@ -44,6 +44,15 @@ class ReadOnly:
 
 class ActingAdmin(ModelAdmin):
     """Has actions that ask before they act."""
+
+    # Action -> whether a record's page has its button.
+    offered_if: ClassVar[dict[str, Callable[[Any], object]]] = {}
+
+    def get_actions_detail(self, request: HttpRequest, object_id: str) -> list[Any]:
+        actions: list[Any] = super().get_actions_detail(request, object_id)
+        record = self.get_object(request, object_id) if self.offered_if else None
+        needless = {name for name, fits in self.offered_if.items() if record and not fits(record)}
+        return [each for each in actions if each.method.__name__ not in needless]
 
     def object_to_act_on(self, request: HttpRequest, object_id: str) -> Any:
         if not self.has_view_permission(request):

@@ -91,6 +91,7 @@ class PaymentAdmin(ExportingAdmin):
     ]
     inlines = [RefundInline, RequestInline, DisputeInline]
     actions_detail = ["refund"]
+    offered_if = {"refund": lambda payment: payment.standing != Payment.Standing.REVERSED}
 
     def refunded(self, payment: Payment) -> str:
         amount = payment.refunded_amount

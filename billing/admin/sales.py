@@ -11,7 +11,7 @@ from unfold.decorators import action
 
 from billing import free_access, github_usernames, search
 from billing.admin.base import RecordAdmin, RecordInline, WithStatus, actor_of, permitted_by
-from billing.admin_display import as_json, link, link_to, page_of
+from billing.admin_display import as_json, link, link_to, page_of, when
 from billing.forms import GitHubUsernameForm
 from billing.models import AuditEntry, Grant, License, Order, Payment
 
@@ -44,6 +44,10 @@ class OrderAdmin(WithStatus, RecordAdmin):
     ordering = ["-created_at"]
     inlines = [PaymentInline, GrantInline]
     actions_detail = ["set_github_username", "end_free_access"]
+    offered_if = {
+        "set_github_username": lambda order: order.is_paid and not order.is_erased,
+        "end_free_access": lambda order: order.is_free_access,
+    }
     has_end_permission = permitted_by("billing.give_access")
     change_form_outer_after_template = "admin/order_timeline.html"
     fieldsets = [
@@ -57,7 +61,8 @@ class OrderAdmin(WithStatus, RecordAdmin):
                     "amounts",
                     "license_key",
                     "renewed_by",
-                    "links",
+                    "buyers_page",
+                    "invoice",
                 ]
             },
         ),
@@ -100,12 +105,6 @@ class OrderAdmin(WithStatus, RecordAdmin):
             return self.ask_to_confirm(request, order, "Set the GitHub username", explanation, form)
         return redirect(page_of(order))
 
-    def get_actions_detail(self, request: HttpRequest, object_id: str) -> list[Any]:
-        order = self.get_object(request, object_id)
-        is_free = order is not None and order.is_free_access
-        actions = super().get_actions_detail(request, object_id)
-        return [each for each in actions if is_free or "end_free_access" not in each.action_name]
-
     @action(description="End free access", url_path="end-free-access", permissions=["end"])
     def end_free_access(self, request: HttpRequest, object_id: str) -> HttpResponse:
         order = self.object_to_act_on(request, object_id)
@@ -121,10 +120,20 @@ class OrderAdmin(WithStatus, RecordAdmin):
             messages.warning(request, "It had been ended before.")
         return redirect(page_of(order.buyer))
 
-    def links(self, order: Order) -> str:
-        pages = {"The buyer's page": order.page_url, "Invoice": order.invoice_url}
-        links = [[link(url, name)] for name, url in pages.items() if url]
-        return format_html_join(" · ", "{}", links)
+    def get_fieldsets(self, request: HttpRequest, obj: object = None) -> list[Any]:
+        # The buyer's page shows their license key.
+        hidden = set() if request.user.has_perm("billing.view_license") else {"buyers_page"}
+        return [
+            (title, {"fields": [name for name in part["fields"] if name not in hidden]})
+            for title, part in self.fieldsets
+        ]
+
+    @admin.display(description="Buyer's page")
+    def buyers_page(self, order: Order) -> str:
+        return link(order.page_url, "As they see it")
+
+    def invoice(self, order: Order) -> str:
+        return link(order.invoice_url, "At the provider")
 
     def billing(self, order: Order) -> str:
         tax_ids = [tax_id.get("value") or "" for tax_id in order.tax_ids]
@@ -137,14 +146,17 @@ class OrderAdmin(WithStatus, RecordAdmin):
 
 @admin.register(License)
 class LicenseAdmin(WithStatus, RecordAdmin):
-    list_display = ["key", "customer", "product", "seats", "state", "expires_at"]
+    list_display = ["key", "customer", "product", "seats", "state", "expires"]
     list_select_related = ["entitlement__customer", "entitlement__price__product"]
     list_filter = ["entitlement__status"]
     ordering = ["-created_at"]
-    fields = [*list_display, "orders", "activated_on"]
+    fields = [*list_display, "orders", "activated_on", "replaced_at"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[License]:
         return License.objects.prefetch_related("entitlement__grants")
+
+    def expires(self, license: License) -> str:
+        return when(license.expires_at)
 
     def activated_on(self, license: License) -> str:
         return ", ".join(map(str, license.activations.all())) or "-"

@@ -31,6 +31,7 @@ class SubscriptionAdmin(WithStatus, RecordAdmin):
     ordering = ["-started_at"]
     inlines = [PeriodInline]
     actions_detail = ["cancel"]
+    offered_if = {"cancel": lambda subscription: not subscription.is_cancelled}
     fields = [
         "state",
         "access",

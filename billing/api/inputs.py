@@ -1,7 +1,9 @@
 """What the bodies of requests have in common."""
 
 import difflib
+import re
 from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 from uuid import UUID
@@ -70,6 +72,19 @@ class PriceField(serializers.Field):
         if price is None:
             raise serializers.ValidationError(f"No price named {slug!r} is on sale.")
         return price
+
+
+@extend_schema_field({"type": ["string", "number"], "example": "2030-01-31T12:00:00Z"})
+class MomentField(serializers.DateTimeField):
+    default_error_messages = {"invalid": "Use a time like 2030-01-31T12:00:00Z, or a Unix time."}
+
+    def to_internal_value(self, value: Any) -> datetime:
+        text = str(value)
+        # Eight digits are a date, and twelve or more are JavaScript's milliseconds.
+        if unix := re.fullmatch(r"([0-9]{9,13})(\.[0-9]+)?", text):
+            return datetime.fromtimestamp(float(text) / (1000 if len(unix[1]) > 11 else 1), UTC)
+        # An unescaped + in a query arrives as a space.
+        return super().to_internal_value(re.sub(r"(:\d\d[.\d]*) (?=\d\d:?\d\d$)", r"\1+", text))
 
 
 def optional_text(max_length: int, help_text: str | None = None) -> serializers.CharField:

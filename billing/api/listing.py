@@ -1,7 +1,6 @@
 """Lists, newest first, a page at a time."""
 
 import base64
-import re
 from datetime import UTC, datetime
 from functools import cache
 from typing import Any, ClassVar
@@ -14,7 +13,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from billing import cleaning
-from billing.api.inputs import QueryInput
+from billing.api.inputs import MomentField, QueryInput
 
 
 @extend_schema_field(str)
@@ -33,16 +32,19 @@ class CursorField(serializers.Field):
         return base64.urlsafe_b64encode(text.encode()).decode().rstrip("=")
 
 
-class MomentField(serializers.DateTimeField):
-    def to_internal_value(self, value: Any) -> datetime:
-        # An unescaped + in a query arrives as a space.
-        return super().to_internal_value(re.sub(r"(:\d\d[.\d]*) (?=\d\d:?\d\d$)", r"\1+", value))
-
-
 class EmailFilter(serializers.CharField):
     def to_internal_value(self, data: Any) -> str:
         typed = cleaning.identifier(super().to_internal_value(data))
         return typed.lower().replace(" ", "+")
+
+
+class StatusFilter(serializers.ChoiceField):
+    def to_internal_value(self, data: Any) -> str:
+        # Stripe spells it with one l.
+        status = cleaning.identifier(str(data)).lower().replace("canceled", "cancelled")
+        if status not in self.choices:
+            raise serializers.ValidationError(f"Use one of: {', '.join(self.choices)}.")
+        return status
 
 
 class SlugFilter(serializers.CharField):

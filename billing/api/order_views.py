@@ -1,4 +1,4 @@
-from django.db.models import QuerySet
+from django.db.models import Prefetch, QuerySet
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -8,14 +8,14 @@ from rest_framework.views import APIView
 from billing.api.checkout_input import CheckoutInput
 from billing.api.idempotency import idempotent
 from billing.api.inputs import find
-from billing.api.listing import EmailFilter, SaleQuery, page_of
+from billing.api.listing import EmailFilter, SaleQuery, StatusFilter, page_of
 from billing.api.serializers import OrderSerializer
 from billing.checkout import CheckoutRequest, start_checkout
-from billing.models import Order
+from billing.models import Order, Payment
 
 
 class OrderQuery(SaleQuery):
-    status = serializers.ChoiceField(Order.Status.values, required=False)
+    status = StatusFilter(Order.Status.values, required=False)
     email = EmailFilter(max_length=400, required=False)
 
 
@@ -52,6 +52,7 @@ class OrderView(APIView):
 
 
 def _orders() -> QuerySet[Order]:
+    payments = Payment.objects.order_by("paid_at", "pk").prefetch_related("refunds")
     return Order.objects.select_related(
         "price",
         "customer",
@@ -59,4 +60,4 @@ def _orders() -> QuerySet[Order]:
         "subscription__price",
         "subscription__next_price",
         "subscription__entitlement",
-    ).prefetch_related("entitlement__grants", "payments__refunds")
+    ).prefetch_related("entitlement__grants", Prefetch("payments", payments))

@@ -104,7 +104,7 @@ class OrderSerializer(serializers.ModelSerializer):
     customer = CustomerSerializer(allow_null=True)
     license = LicenseSerializer(allow_null=True)
     benefits = GrantSerializer(many=True)
-    payments = PaymentSerializer(many=True)
+    payments = PaymentSerializer(many=True, help_text="Oldest first.")
     subscription = SubscriptionSerializer(allow_null=True)
     page_url = serializers.SerializerMethodField(
         help_text="Null for a read-only key, since the page can cancel and change things."

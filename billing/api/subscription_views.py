@@ -8,7 +8,7 @@ from rest_framework.views import APIView
 from billing import plan_changes
 from billing.api.idempotency import idempotent
 from billing.api.inputs import PriceField, StrictInput, find
-from billing.api.listing import SaleQuery, page_of
+from billing.api.listing import SaleQuery, StatusFilter, page_of
 from billing.api.serializers import SubscriptionSerializer
 from billing.models import Subscription
 
@@ -16,7 +16,7 @@ from billing.models import Subscription
 class SubscriptionQuery(SaleQuery):
     ordered_by = "started_at"
 
-    status = serializers.ChoiceField(Subscription.Status.values, required=False)
+    status = StatusFilter(Subscription.Status.values, required=False)
 
 
 class PreviewInput(StrictInput):

@@ -14,7 +14,7 @@ from rest_framework.views import APIView
 from billing import cleaning, usage
 from billing.api.errors import Refusal
 from billing.api.idempotency import idempotent
-from billing.api.inputs import StrictInput, optional_text
+from billing.api.inputs import MomentField, StrictInput, optional_text
 from billing.models import Price, Subscription, UsageRecord
 from billing.runtime import clock
 
@@ -26,7 +26,7 @@ CLOCKS_MAY_DIFFER_BY = timedelta(minutes=5)
 class EventInput(StrictInput):
     id = serializers.CharField(max_length=255)
     quantity = serializers.IntegerField(min_value=1, max_value=10**12)
-    timestamp = serializers.DateTimeField(required=False)
+    timestamp = MomentField(required=False)
     subscription = serializers.UUIDField(required=False)
     external_id = optional_text(255)
     organization = optional_text(255)

@@ -98,6 +98,7 @@ class License(models.Model):
 
     entitlement = models.OneToOneField(Entitlement, models.PROTECT, related_name="license")
     key = models.CharField(max_length=64, unique=True)
+    replaced_at = models.DateTimeField(null=True)
     # How often the seller's app has checked it: evidence in a dispute.
     uses = models.PositiveBigIntegerField(default=0)
     last_used_at = models.DateTimeField(null=True)

@@ -42,6 +42,7 @@ class Customer(models.Model):
         indexes = [
             GinIndex(fields=["email"], opclasses=["gin_trgm_ops"], name="customer_email_part"),
             GinIndex(fields=["name"], opclasses=["gin_trgm_ops"], name="customer_name_part"),
+            GinIndex(fields=["company"], opclasses=["gin_trgm_ops"], name="customer_company_part"),
             models.Index(Upper("organization"), name="customer_organization"),
         ]
         constraints = [

@@ -9,7 +9,7 @@ from django.urls import reverse
 from billing import keys
 from billing.models.catalog import Price
 from billing.models.customers import Customer
-from billing.money import Money
+from billing.money import Money, Totals
 from billing.runtime import clock
 
 if TYPE_CHECKING:
@@ -157,9 +157,10 @@ class Order(models.Model):
         return Money(self.total_amount, self.currency)
 
     @property
-    def tax_is_included(self) -> bool:
-        """True if the tax is part of the price instead of on top of it."""
-        return self.total_amount == self.subtotal_amount - self.discount_amount
+    def totals(self) -> Totals:
+        return Totals(
+            self.subtotal_amount, self.discount_amount, self.tax_amount, self.total_amount
+        )
 
     @property
     def page_url(self) -> str:
@@ -188,6 +189,8 @@ class Payment(models.Model):
     charge_id = models.CharField(max_length=255, blank=True, db_index=True)
     amount = models.PositiveBigIntegerField()
     currency = models.CharField(max_length=3)
+    # `Totals`, for a subscription's payment that the provider itemizes.
+    invoice_totals = models.JSONField(default=dict)
     refunded_amount = models.PositiveBigIntegerField(default=0)
     standing = models.CharField(max_length=20, choices=Standing, default=Standing.KEPT)
     receipt_url = models.TextField(blank=True)

@@ -54,7 +54,7 @@ class Subscription(models.Model):
     # Blank for a card that we cannot see, such as one behind a wallet.
     card_brand = models.CharField(max_length=30, blank=True)
     card_last4 = models.CharField("card's last digits", max_length=4, blank=True)
-    receipt_email = models.EmailField(blank=True)
+    receipt_email = models.EmailField(blank=True, db_index=True)
 
     # Changes with anything that could change the next charge.
     terms_fingerprint = models.CharField(max_length=64, blank=True)

@@ -70,14 +70,17 @@ def order_view(view: View) -> View:
     def checked(request: HttpRequest, order_id: UUID, **route: Any) -> HttpResponse:
         if "key" not in request.GET:
             return by_session(request, order_id=order_id, **route)
-        token = request.GET["key"].encode(errors="replace")
-        if not hmac.compare_digest(token, keys.order_token(order_id).encode()):
-            raise Http404
-        order = get_object_or_404(Order.objects.select_related("price__product"), id=order_id)
+        order = linked_order_or_404(request, order_id, keys.order_token(order_id))
         with locales.speaking(order.locale):
             return view(request, order, **route)
 
     return checked
+
+
+def linked_order_or_404(request: HttpRequest, order_id: UUID, token: str) -> Order:
+    if not hmac.compare_digest(request.GET.get("key", "").encode(errors="replace"), token.encode()):
+        raise Http404
+    return get_object_or_404(Order.objects.select_related("price__product"), id=order_id)
 
 
 def is_signed_in(request: HttpRequest) -> bool:

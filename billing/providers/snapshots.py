@@ -5,7 +5,7 @@ from datetime import datetime
 from enum import StrEnum
 from uuid import UUID
 
-from billing.money import Money
+from billing.money import Money, Totals
 
 
 @dataclass(frozen=True)
@@ -117,6 +117,8 @@ class PaymentSnapshot:
     # True if the provider shows that it has a refund or a dispute. Sync then reads the aftermath.
     has_aftermath: bool = False
     aftermath: Aftermath | None = None
+    # Of the invoice that it paid, if the provider itemizes it.
+    totals: Totals | None = None
 
 
 class CheckoutState(StrEnum):

@@ -19,6 +19,7 @@ class AlertAdmin(WithStatus, RecordAdmin):
     fields = [*list_display, "mailed_at", "resolved_at"]
     search_help_text = "Words in the title or the detail"
     actions_detail = ["close"]
+    offered_if = {"close": lambda alert: not alert.resolved_at}
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         return Q(title__icontains=term) | Q(detail__icontains=term)

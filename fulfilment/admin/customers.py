@@ -29,10 +29,11 @@ class CustomerAdmin(RecordAdmin):
     fields = ["id"]
     change_form_template = "admin/customer.html"
     actions_list = ["give_to_newcomer"]
-    actions_detail = [
-        "give_access",
-        {"title": "More", "items": ["trust", "lift_ban", "export_data", "erase"]},
-    ]
+    actions_detail = ["give_access", "trust", "lift_ban", "export_data", "erase"]
+    offered_if = {
+        "lift_ban": lambda customer: customer.banned_at,
+        "erase": lambda customer: not customer.erased_at,
+    }
     has_give_permission = permitted_by("billing.give_access")
     has_judge_permission = permitted_by("billing.judge_customer")
     has_export_permission = permitted_by("billing.export_customer")

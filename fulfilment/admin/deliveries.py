@@ -4,7 +4,7 @@ from django.utils.html import format_html_join
 
 from billing import search
 from billing.admin.base import RecordAdmin, WithStatus
-from billing.admin_display import link_to
+from billing.admin_display import link_to, when
 from billing.models import Order
 from fulfilment.models import Notice, RepositoryAccess
 
@@ -36,6 +36,9 @@ class NoticeAdmin(WithStatus, RecordAdmin):
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         return Q(subscription__order__in=orders)
+
+    def sent_at(self, notice: Notice) -> str:
+        return when(notice.sent_at)
 
     def late(self, notice: Notice) -> str:
         return "Late" if notice.was_late else ""

@@ -35,6 +35,7 @@ class RunAdmin(WithStatus, RecordAdmin):
     fields = ["state", "order", "subject", "created_at", "finished_at"]
     change_form_outer_after_template = "admin/run_timeline.html"
     actions_detail = ["cancel"]
+    offered_if = {"cancel": lambda run: not run.finished_at}
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         topics = orders.values(name_of_topic=Concat(Value("order:"), Cast("id", CharField())))

@@ -21,7 +21,7 @@ from billing.models import AuditEntry, Order
 from billing.runtime import clock
 from fulfilment.models import Run, WebhookAttempt, WebhookDelivery, WebhookEndpoint
 from fulfilment.webhooks import addresses, outbox
-from fulfilment.webhooks.events import EVENT_TYPES
+from fulfilment.webhooks.schema import EVENT_TYPES
 
 OLD_SECRET_LASTS = timedelta(hours=24)
 

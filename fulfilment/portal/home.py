@@ -18,7 +18,7 @@ from billing.models import (
     Subscription,
     UsageRecord,
 )
-from billing.portal import plan_pages
+from billing.portal import plan_summary
 from billing.portal.access import portal_view
 from billing.portal.account_pages import payments_of
 from fulfilment.benefits.github.repository import GitHubRepository
@@ -105,7 +105,7 @@ def _purchase(entitlement: Entitlement) -> Purchase:
     # A repository is shown on the page of the order that brought it.
     brought = [order for order in orders if any(g.order_id == order.pk for g in repositories)]
     order = (brought or orders)[-1]
-    subscription = plan_pages.subscription_of(entitlement, order)
+    subscription = plan_summary.subscription_of(entitlement, order)
     can_resume = subscription is not None and plan_changes.can_resume(subscription)
     return Purchase(entitlement, order, subscription, can_resume, repositories)
 

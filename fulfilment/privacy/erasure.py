@@ -228,7 +228,11 @@ def _erase_runs(orders: QuerySet[Order], redaction: Redaction) -> None:
 
 
 def _erase_what_the_app_was_told(customer: Customer, orders: QuerySet[Order]) -> None:
-    WebhookDelivery.objects.filter(Q(customer=customer) | Q(order__in=orders)).delete()
+    deliveries = WebhookDelivery.objects.filter(Q(customer=customer) | Q(order__in=orders))
+    # One that had failed would otherwise ask staff for ever to resend what is gone.
+    for run in Run.objects.filter(pk__in=deliveries.values("run"), finished_at=None).order_by("pk"):
+        runs.cancel(run, "The customer's data was erased.")
+    deliveries.delete()
     ids = [customer.pk, *orders.values_list("pk", flat=True)]
     StoredAnswer.objects.filter(body__regex="|".join(map(str, ids))).delete()
 

@@ -5,24 +5,20 @@ from datetime import datetime, timedelta
 from django import template
 from django.db.models import QuerySet
 
-from billing.admin_display import STATUS_COLORS, as_json
+from billing.admin_display import STATUS_COLORS, as_json, status_label
 from billing.models import Order
 from fulfilment.models import Run
 from fulfilment.timeline import order_timeline
 
 register = template.Library()
 register.filter(as_json)
+register.filter(status_label)
 register.simple_tag(order_timeline)
 
 
 @register.filter
 def status_color(status: str) -> str:
     return STATUS_COLORS.get(status, "")
-
-
-@register.filter
-def spaced(status: str) -> str:
-    return status.replace("_", " ")
 
 
 @register.filter

@@ -12,23 +12,6 @@ from billing import access, signals
 from billing.models import Customer, Dispute, Entitlement, Order, Payment, Period, Subscription
 from fulfilment.webhooks.outbox import publish
 
-EVENT_TYPES = (
-    "order.paid",
-    "order.failed",
-    "order.expired",
-    "order.refunded",
-    "order.refund_failed",
-    "order.dispute_updated",
-    "subscription.created",
-    "subscription.updated",
-    "subscription.renewed",
-    "subscription.payment_failed",
-    "subscription.plan_changed",
-    "subscription.cancelled",
-    "subscription.resumed",
-    "subscription.ended",
-    "access.changed",
-)
 ORDER_FIELDS = ("id", "status", "provider", "quantity", "currency", "total_amount", "metadata")
 SUBSCRIPTION_FIELDS = (
     *("id", "status", "provider", "quantity", "amount_overdue"),

@@ -42,6 +42,9 @@ def test_a_morning_at_the_desk_in_a_browser(shop, simulator, browser):
 
     page.set_viewport_size({"width": 375, "height": 800})
     page.goto(f"{shop.url}/admin/")
+    for menu_is_open in (True, False):
+        page.get_by_role("button", name="dock_to_right" if menu_is_open else "close").press("Enter")
+        expect(page.get_by_role("link", name="Subscriptions")).to_be_visible(visible=menu_is_open)
     page.locator("#content").get_by_role("searchbox").fill(mira.license.key.lower())
     page.keyboard.press("Enter")
     timeline = page.locator(".tk-timeline")

@@ -6,9 +6,10 @@ from django.test import Client
 from billing import licenses
 from billing.models import AuditEntry, Customer, Payment, Source, WebhookEvent
 from billing.sync import sync_checkout
-from fulfilment.models import Email, RepositoryAccess, WebhookEndpoint
+from fulfilment.models import Email, RepositoryAccess, Run, WebhookDelivery, WebhookEndpoint
 from fulfilment.privacy.redaction import Redaction
 from reconciliation import invariants
+from reconciliation.models import Comparison, Finding
 from tests.admin.desk import act
 from tests.support.shop import add_plan, fresh
 
@@ -37,6 +38,13 @@ def test_her_data_is_exported_then_erased_everywhere_and_no_sync_brings_it_back(
     bought = shop.buy(
         provider=provider, github_username="mistyped-login", metadata={"x": "a-note"}, **her
     )
+    renaming = {"json": {"name": "Mira Okonkwo"}, "headers": {"Idempotency-Key": "once"}}
+    shop.api("PATCH", f"/api/v1/customers/{bought.customer_id}", **renaming)
+    Comparison.objects.create(
+        scope=provider, since=bought.created_at, finished_at=bought.paid_at
+    ).findings.create(
+        kind=Finding.Kind.EMAIL, order=bought, ours="mira@example.com", theirs="okonkwo@example.org"
+    )
     shop.submit(bought, github_username="example-buyer")
     subscribed = shop.subscribe(provider, **her)
     toms = shop.buy(email="tom@example.com", name="Tom", github_username=None)
@@ -58,12 +66,16 @@ def test_her_data_is_exported_then_erased_everywhere_and_no_sync_brings_it_back(
     act(admin_client, subscribed.subscription, "cancel")
     shop.hear_webhooks()
     assert "Their address is" in act(admin_client, customer, "erase", email="tom@example.com").text
-    assert len(tables_that_know_her()) > 20
+    known = tables_that_know_her()
+    assert len(known) > 20
+    assert {"WebhookDelivery.body", "StoredAnswer.body", "Finding.ours", "Finding.theirs"} <= known
     money = list(Payment.objects.order_by("pk").values("provider_id", "amount", "customer"))
 
     assert "is erased here" in act(admin_client, customer, "erase", **confirmed).text
     shop.worker.drain()
     assert tables_that_know_her() == set()
+    unfinished = Run.objects.filter(workflow="webhook", finished_at=None)
+    assert set(unfinished) <= {each.run for each in WebhookDelivery.objects.all()}
     assert (simulator.inside(), RepositoryAccess.objects.count()) == ([], 0)
     assert list(Payment.objects.order_by("pk").values(*money[0])) == money
     assert (fresh(bought).license.status, fresh(toms).email) == ("active", "tom@example.com")

@@ -1,9 +1,12 @@
+import re
+
 import pytest
 from django.contrib import admin
 from django.contrib.auth.models import Permission
 
+from billing import receipts
 from billing.admin_display import page_of
-from billing.models import AuditEntry, WebhookEvent
+from billing.models import AuditEntry, Customer, WebhookEvent
 from config.admin_theme import unfold_settings
 from fulfilment.models import Alert, Run
 from fulfilment.timeline import is_delivered
@@ -37,6 +40,7 @@ def test_every_page_opens_shows_the_mode_and_keeps_text_as_text(stuck, shop, adm
         assert response.status_code == 200, page
         assert "Sandbox" in response.text.partition("</head>")[2], page
         assert "<i>" not in response.text, page
+        assert not re.search(r'"readonly[^>]*>[^<]*\d\+00:00', response.text), page
 
 
 @pytest.mark.parametrize(("mode", "label"), [("test", "Test mode"), ("live", "Live")])
@@ -50,7 +54,8 @@ def test_the_sign_in_page_shows_the_mode_too(db, client, settings, mode, label):
     ["billing/customer", "billing/order", "billing/license", "billing/payment", "fulfilment/run"],
 )
 def test_search_finds_one_sale_by_email_or_any_id(shop, admin_client, model):
-    order = shop.buy()
+    order = shop.buy(name="Mira Tanaka", external_id="user-1")
+    Customer.objects.update(company="Nordlicht GmbH")
     shop.buy(email="tom@example.com")
     shop.hear_webhooks()
     payment, runs = order.payments.get(), Run.objects.filter(topic=order.topic)
@@ -58,6 +63,11 @@ def test_search_finds_one_sale_by_email_or_any_id(shop, admin_client, model):
         " MIRA@example.com ",
         "Mira <mira@example.com>",
         "mira@",
+        '"Mira" <mira@example.com>,',
+        "(mira@example.com).",
+        "Tanaka, Mira",
+        "nordlicht",
+        f"receipt-{receipts.number(payment)}.pdf",
         order.checkout_id,
         payment.charge_id,
         f"https://dashboard.stripe.com/test/payments/{payment.provider_id}?tab=1",

@@ -83,7 +83,14 @@ class Listener(ThreadingHTTPServer):
     def take(self):
         """The events since the last call."""
         taken, self.received = self.received, []
-        return [json.loads(each.body) for each in taken]
+        events = [json.loads(each.body) for each in taken]
+        promised = Client().get("/api/schema").json()["webhooks"]
+        for event in events:
+            body = promised[event["type"]]["post"]["requestBody"]
+            shape = body["content"]["application/json"]["schema"]
+            jsonschema_rs.validate(shape, event)
+            assert set(event["data"]) == set(shape["properties"]["data"]["properties"])
+        return events
 
 
 class Recorder(BaseHTTPRequestHandler):

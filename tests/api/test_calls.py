@@ -75,7 +75,9 @@ def test_lists_filter_and_make_a_fixed_number_of_queries(shop, app, simulator):
     assert ids("orders", created_after=middle, email="TOM@example.com") == [pending_id]
     assert ids("customers?email=Mira+pro@example.com") == [str(first.customer_id)]
     assert ids("subscriptions", organization="acme") == [str(second.subscription.pk)]
-    assert ids("subscriptions", status="cancelled") == []
+    assert ids("subscriptions", status="Canceled") == []
+    for unix in (middle.timestamp(), middle.timestamp() * 1000):
+        assert ids("orders", created_before=unix) == [first_id]
     page = app.get("subscriptions", limit=1).json()
     assert ids("subscriptions", cursor=page["next_cursor"]) == ids("subscriptions")[1:]
     for query, cause in {
@@ -83,6 +85,7 @@ def test_lists_filter_and_make_a_fixed_number_of_queries(shop, app, simulator):
         "customer=": "customer: Must be a valid UUID",
         "externalid=1": "Did you mean external_id?",
         "status=paid&status=failed": "only once",
+        "status=done": "Use one of: pending, paid",
         "limit=101": "limit:",
         "cursor=abc": "next_cursor of an earlier page",
     }.items():

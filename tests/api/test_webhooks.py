@@ -1,3 +1,5 @@
+from datetime import datetime
+
 import pytest
 from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
@@ -52,15 +54,24 @@ def test_an_order_is_told_of_once_at_each_turn(shop, simulator, listener, endpoi
 
     payment = order.payments.get()
     for total in (100, 200):
-        simulator.refund(payment, amount=100)
+        refund = simulator.refund(payment, amount=100)
         shop.hear_webhooks()
         (told,) = heard(listener).values()
         assert (told["status"], told["refunded_amount"]) == ("partially_refunded", total)
+    simulator.post(f"stripe/refunds/{refund}", action="fail")
+    shop.hear_webhooks()
+    assert heard(listener)["order.refund_failed"]["payment"]["refunded_amount"] == 100
     simulator.dispute(payment)
     shop.hear_webhooks()
     events = heard(listener)
     assert events["order.dispute_updated"]["dispute"]["status"] == "needs_response"
     assert events["access.changed"]["status"] == "suspended"
+
+    by_transfer = shop.checkout()
+    shop.pay(by_transfer, "delay")
+    simulator.checkout(by_transfer, "fail")
+    shop.hear_webhooks()
+    assert heard(listener)["order.failed"]["id"] == str(by_transfer.pk)
 
     shop.checkout()
     shop.pass_time(hours=25)
@@ -87,7 +98,10 @@ def test_a_subscription_is_told_of_from_start_to_end(shop, app, simulator, liste
     add_plan("max", name="Max", amount=2900, benefits=[("feature", "max")])
     order = shop.subscribe("stripe")
     assert set(heard(listener)) == {"order.paid", "subscription.created", "access.changed"}
-    assert next_period()["subscription.renewed"]["payment"]["amount"] == 900
+    first_charge = order.subscription.next_charge_at
+    events = next_period()
+    assert events["subscription.renewed"]["payment"]["amount"] == 900
+    assert datetime.fromisoformat(events["subscription.updated"]["next_charge_at"]) > first_charge
     assert ask("preview-change", price="max") == {}
     events = ask("change", price="max")
     assert set(events) == {"subscription.plan_changed", "access.changed"}
@@ -165,6 +179,26 @@ def test_staff_add_an_endpoint_watch_it_fail_and_resend(worker, listener, admin_
     assert "switched off" in Alert.objects.get(resolved_at=None).title
     admin_client.post(page_of(endpoint), form)
     assert not Alert.objects.filter(resolved_at=None)
+
+
+def test_a_dead_endpoint_has_one_alert_until_its_last_failure_is_resent(worker, listener, endpoint):
+    def alerts():
+        return sorted(Alert.objects.filter(resolved_at=None).values_list("path", flat=True))
+
+    other = WebhookEndpoint.objects.create(url=listener.url)
+    listener.status = 500
+    deliveries = [outbox.ping(each) for each in (endpoint, endpoint, other)]
+    worker.drain()
+    Step.objects.update(failures_in_a_row=19)
+    worker.wait(hours=1)
+    both = sorted([page_of(endpoint), page_of(other)])
+    assert alerts() == both
+
+    listener.status = 200
+    for delivery, left in zip(deliveries, [both, [page_of(other)], []], strict=True):
+        outbox.resend(delivery.pk)
+        worker.drain()
+        assert alerts() == left
 
 
 def test_the_log_makes_a_fixed_number_of_queries(endpoint, admin_client):

@@ -75,6 +75,16 @@ def test_typing_a_customers_email_opens_and_changes_nothing_of_theirs(shop, simu
     assert (mira.name, mira.github_username, mira.orders.count()) == ("Mira", "example-buyer", 1)
 
 
+def test_a_refused_checkout_changes_nothing_of_its_customer(shop, simulator):
+    shop.checkout(external_id="42", name="Mira")
+    other = {"external_id": "42", "email": "new@example.com", "name": "New"}
+    simulator.break_service("stripe", status=400, path="checkout/sessions", times=1)
+    assert not shop.request_checkout(**other).ok
+    assert Customer.objects.values_list("email", "name").get() == ("mira@example.com", "Mira")
+    shop.checkout(**other)
+    assert Customer.objects.values_list("email", "name").get() == ("new@example.com", "New")
+
+
 def test_a_changed_email_reaches_stripe_and_a_deleted_customer_is_replaced(shop):
     shop.checkout(external_id="user-1")
     shop.checkout(external_id="user-1", email="new@example.com")

@@ -66,6 +66,11 @@ def test_a_customer_frees_an_activation_and_replaces_their_key(shop):
         keys.append(License.objects.get(pk=order.license.pk).key)
     assert old != keys[0] == keys[1]
     assert keys[0] in mira.get("/portal/").text
+    assert keys[0] in mira.get(page).text
+    by_leaked_link = shop.page(order)
+    assert keys[0] not in by_leaked_link
+    assert "Sign in to see your key" in by_leaked_link
+    assert toms.license.key in shop.page(toms)
 
 
 def test_a_customer_sets_moves_and_renews_their_github_invitation(shop, simulator):

@@ -81,7 +81,8 @@ def test_receipts_show_any_payment_and_names_in_any_script(shop, simulator, monk
     details = {
         "company": "株式会社山田 한국 简体",
         "line1": "شركة النور",
-        "city": "🦊",
+        "line2": "ரவி রবি Արամ 🦊",
+        "city": "ཀ",
         "country": "JP",
     }
     mira.post(f"/portal/details/{order.customer_id}", details | {"tax_id": "T123"})
@@ -91,21 +92,37 @@ def test_receipts_show_any_payment_and_names_in_any_script(shop, simulator, monk
         assert shown in text
     for shown in ("Pro × 2", "$18.00", "-$5.00", renewal.provider_id):
         assert shown in text
-    assert set("شركة النور") <= set(text)
+    assert set("شركة النور" + "ரவ" + "রব" + "Արամ") <= set(text)
     assert text.count("?") == 1
 
-    # The fonts have no Tamil, so its dates are written in English.
-    tamil = shop.buy(email="tom@example.com", locale="ta")
-    by_link = receipt_path(tamil.payments.get()) + "?" + tamil.page_url.partition("?")[2]
+    # The fonts have no Tibetan, so its dates are written in English.
+    tibetan = shop.buy(email="tom@example.com", locale="bo")
+    by_link = receipt_path(tibetan.payments.get()) + "?" + tibetan.page_url.partition("?")[2]
     text = pdf_text(Client().get(by_link))
     assert "?" not in text
-    assert f"{tamil.paid_at:%B}" in text
-    assert mira.get(f"/orders/{order.pk}/receipts/{tamil.payments.get().pk}").status_code == 404
+    assert f"{tibetan.paid_at:%B}" in text
+    assert mira.get(f"/orders/{order.pk}/receipts/{tibetan.payments.get().pk}").status_code == 404
     monkeypatch.setattr(account_pages, "MOST_RECEIPTS", 1)
     assert Client().get(by_link).status_code == 429
 
 
-def test_the_logo_is_checked_and_served_from_here(shop, simulator, settings, tmp_path, client):
+def test_a_renewals_receipt_shows_its_own_tax_and_the_api_lists_it_last(shop, settings):
+    settings.STRIPE_AUTOMATIC_TAX = True
+    add_plan(trial_days=3)
+    order = shop.subscribe("stripe")
+    shop.pass_time(days=36)
+    first, renewal = order.payments.order_by("paid_at")
+    shop.simulator.refund(first, amount=100)
+    shop.hear_webhooks()
+    text = " ".join(pdf_text(from_the_app(order.customer).get(receipt_path(renewal))).split())
+    assert re.search(r"\$9.00 Pro From .* \$1.80 Tax \$10.80 Amount paid", text)
+    listed = shop.api("GET", f"/api/v1/orders/{order.pk}").json()["payments"]
+    assert [each["id"] for each in listed] == [first.provider_id, renewal.provider_id]
+
+
+def test_the_logo_is_checked_and_served_from_here(
+    shop, simulator, settings, tmp_path, client, admin_client
+):
     assert client.get("/logo").status_code == 404
     path = tmp_path / "logo.png"
     path.write_text("<svg/>")
@@ -118,6 +135,8 @@ def test_the_logo_is_checked_and_served_from_here(shop, simulator, settings, tmp
     source = re.search(r'<img src="(.+?)" width="150" height="36"', shop.page(order))[1]
     assert client.get(source).content == path.read_bytes()
     assert f'src="{shop.url}{source}"' in simulator.emails()[0]["html"]
+    for page in (client.get("/admin/login/"), admin_client.get("/admin/")):
+        assert f'src="{source}"' in page.text
     assert b"/Image" in signed_in(shop).get(receipt_path(order.payments.get())).content
 
 

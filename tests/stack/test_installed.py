@@ -13,6 +13,7 @@ import pytest
 import requests
 
 from config.demo.stories import STORIES
+from tests.portal.visiting import pdf_text
 from tests.stack.commands import ROOT, Up, run
 
 pytestmark = [pytest.mark.stack, pytest.mark.long]
@@ -68,7 +69,7 @@ def test_the_wheel_holds_every_file_of_the_product(source, wheel):
         assert {str(path.relative_to(source)) for path in files} - set(archive.namelist()) == set()
 
 
-def test_up_serves_pages_and_their_static_files(tillkeeper, another_project):
+def test_up_serves_pages_their_static_files_and_a_receipt(tillkeeper, another_project):
     with Up(another_project, "--port=0", program=tillkeeper) as up:
         url = up.client().access.url
         pages = [requests.get(url + path, timeout=30) for path in ("/buy/starter-kit", "/admin/")]
@@ -76,6 +77,12 @@ def test_up_serves_pages_and_their_static_files(tillkeeper, another_project):
         assets = {path for page in pages for path in re.findall(r'"(/static/[^"]+)"', page.text)}
         assert any(path.startswith("/static/tillkeeper/") for path in assets)
         assert [path for path in assets if not requests.get(url + path, timeout=30).ok] == []
+
+        client = up.client()
+        checkout = client.open_checkout("ravi", external_id="7", name="Ravi 山田 ரவ")
+        page = client.visit(client.pay(checkout))
+        receipt = requests.get(url + re.search(r'"(/[^"]+/receipts/[^"]+)"', page)[1], timeout=60)
+        assert set("Ravi 山田 ரவ $49.00") <= set(pdf_text(receipt))
 
 
 def test_every_demo_story_ends_well(tillkeeper, another_project):

@@ -30,7 +30,10 @@ def metered(simulator):
 def test_usage_is_stored_first_counted_once_and_billed(shop, simulator, order):
     assert order.license.status == "active"
     simulator.break_service("stripe")
-    assert tell(shop, "a", "b", "b").json() == {"accepted": 2, "duplicates": 1}
+    sent_at = clock.now().replace(microsecond=0)
+    first = {"id": "a", "timestamp": int(sent_at.timestamp())}
+    assert tell(shop, first, "b", "b").json() == {"accepted": 2, "duplicates": 1}
+    assert UsageRecord.objects.get(event_id="a").at == sent_at
     answers = together(lambda: tell(shop, "b", "c", "d"), lambda: tell(shop, "d", "c"))
     assert sum(answer.json()["accepted"] for answer in answers) == 2
     shop.worker.tick()

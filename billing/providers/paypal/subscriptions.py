@@ -80,7 +80,7 @@ def read(subscription_id: str) -> SubscriptionSnapshot | None:
         periods=history.periods,
         overdue=_overdue(agreement) if owes else None,
         payment_fix_url=account_page(agreement.id) if owes else "",
-        receipt_email=agreement.subscriber.get("email_address", ""),
+        receipt_email=agreement.subscriber.get("email_address", "").lower(),
         terms_fingerprint=fingerprint(repr(agreement.plan.regular.charge(agreement.quantity))),
     )
 

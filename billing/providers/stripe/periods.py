@@ -1,5 +1,6 @@
 """The periods that a subscription's invoices have paid for."""
 
+from billing.money import Totals
 from billing.providers.snapshots import PaymentSnapshot, PeriodKind, PeriodSnapshot
 from billing.providers.stripe.amounts import from_stripe
 from billing.providers.stripe.catalog import price_slug
@@ -104,5 +105,16 @@ def _payment(invoice: Json) -> PaymentSnapshot | None:
                 money=from_stripe(entry["amount_paid"], entry["currency"]),
                 paid_at=moment(entry["status_transitions"]["paid_at"]),
                 receipt_url=invoice["hosted_invoice_url"] or "",
+                totals=_totals(invoice),
             )
     return None
+
+
+def _totals(invoice: Json) -> Totals:
+    taxes = invoice.get("total_taxes") or []
+    discount = sum(each["amount"] for each in invoice.get("total_discount_amounts") or [])
+    on_top = sum(each["amount"] for each in taxes if each["tax_behavior"] == "exclusive")
+    # Stripe's own subtotal is already less the discounts on single lines.
+    subtotal = invoice["total"] - on_top + discount
+    amounts = (subtotal, discount, sum(each["amount"] for each in taxes), invoice["total"])
+    return Totals(*(from_stripe(amount, invoice["currency"]).amount for amount in amounts))

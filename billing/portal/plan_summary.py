@@ -1,0 +1,45 @@
+"""What the portal says of the time that an order has bought, and of what renews it."""
+
+from typing import Any
+
+from billing import offers, plan_changes, usage
+from billing.models import Entitlement, Order, Payment, Price, Subscription
+
+
+def summary(order: Order) -> dict[str, Any]:
+    """What the order's page says about time and renewal."""
+    entitlement = order.entitlement
+    if not order.paid_at or entitlement is None or entitlement.paid_until is None:
+        return {}
+    subscription = subscription_of(entitlement, order)
+    is_metered = subscription is not None and subscription.price.is_metered
+    return {
+        "used": usage.used_this_period(subscription) if subscription and is_metered else 0,
+        "entitlement": entitlement,
+        "subscription": subscription,
+        "is_disputed": entitlement.status == Entitlement.Status.SUSPENDED
+        and entitlement.periods.filter(payment__standing=Payment.Standing.DISPUTED).exists(),
+        "can_resume": subscription and plan_changes.can_resume(subscription),
+        "can_change": subscription and bool(plan_changes.other_plans(subscription)),
+        "can_extend": bool(prices_to_extend(entitlement)),
+    }
+
+
+def subscription_of(entitlement: Entitlement, order: Order) -> Subscription | None:
+    """The one that renews what the order bought, even if a later order started it."""
+    renewing = offers.renewing(entitlement)
+    own = [each for each in renewing if each.order_id == order.pk]
+    latest = max(entitlement.subscriptions.all(), key=lambda each: each.started_at, default=None)
+    return next(iter(own or renewing), latest)
+
+
+def prices_to_extend(entitlement: Entitlement) -> list[Price]:
+    if entitlement.price.is_lifetime or offers.renewing(entitlement):
+        return []
+    prices = Price.objects.on_sale().filter(
+        product__in=entitlement.price.product.tiers(),
+        billing__in=entitlement.price.billings_alike,
+        currency=entitlement.price.currency,
+        max_quantity__gte=entitlement.seats,
+    )
+    return list(prices.order_by("billing", "amount"))
