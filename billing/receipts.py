@@ -119,10 +119,10 @@ def _lines(sheet: "Sheet", payment: Payment) -> None:
 
 def _totals(payment: Payment) -> Totals:
     order = payment.order
-    if payment.invoice_totals:
-        return Totals(**payment.invoice_totals)
     if payment.amount == order.total_amount and payment == order.payments.earliest("paid_at", "pk"):
         return order.totals
+    if payment.invoice_totals:
+        return Totals(**payment.invoice_totals)
     return Totals(payment.amount, 0, 0, payment.amount)
 
 

@@ -189,7 +189,7 @@ class Payment(models.Model):
     charge_id = models.CharField(max_length=255, blank=True, db_index=True)
     amount = models.PositiveBigIntegerField()
     currency = models.CharField(max_length=3)
-    # `Totals`, for a subscription's payment that the provider itemizes.
+    # `Totals`, for a subscription's payment. Those of a checkout are its order's.
     invoice_totals = models.JSONField(default=dict)
     refunded_amount = models.PositiveBigIntegerField(default=0)
     standing = models.CharField(max_length=20, choices=Standing, default=Standing.KEPT)

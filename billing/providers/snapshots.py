@@ -117,7 +117,7 @@ class PaymentSnapshot:
     # True if the provider shows that it has a refund or a dispute. Sync then reads the aftermath.
     has_aftermath: bool = False
     aftermath: Aftermath | None = None
-    # Of the invoice that it paid, if the provider itemizes it.
+    # Of the subscription's bill that it paid.
     totals: Totals | None = None
 
 

@@ -78,8 +78,8 @@ HEADERS = {
 
 
 def with_webhooks(result: dict[str, Any], **_: Any) -> dict[str, Any]:
-    events = EVENT_TYPES | {"ping": ("Staff send a test", {})}
-    webhooks = {name: {"post": _operation(name, *event)} for name, event in events.items()}
+    webhooks = {name: {"post": _operation(name, *event)} for name, event in EVENT_TYPES.items()}
+    webhooks["ping"] = {"post": _operation("ping", "Staff send a test", {})}
     return result | {"webhooks": webhooks}
 
 

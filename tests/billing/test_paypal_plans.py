@@ -95,6 +95,7 @@ def test_a_linked_plan_is_sold_with_its_tax(shop, price, inclusive, tax, total):
         total,
     )
     assert paypal.upcoming_charge(order.subscription).due.amount == total
+    assert order.payments.get().invoice_totals["tax"] == tax
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from billing.money import Totals
 from billing.providers.paypal import client
 from billing.providers.paypal.amounts import from_paypal
 from billing.providers.paypal.orders import PAID
@@ -50,12 +51,16 @@ def _between(subscription_id: str, start: datetime, end: datetime) -> dict[str, 
 
 
 def _attempt(transaction: Json) -> Attempt:
+    amounts = transaction["amount_with_breakdown"]
+    paid = from_paypal(amounts["gross_amount"])
+    tax = from_paypal(amounts["tax_amount"]).amount if amounts.get("tax_amount") else 0
     payment = PaymentSnapshot(
         id=transaction["id"],
         charge_id="",
-        money=from_paypal(transaction["amount_with_breakdown"]["gross_amount"]),
+        money=paid,
         paid_at=client.moment(transaction["time"]),
         receipt_url="",
         has_aftermath=transaction.get("status") in {"PARTIALLY_REFUNDED", "REFUNDED"},
+        totals=Totals(subtotal=paid.amount, discount=0, tax=tax, total=paid.amount),
     )
     return Attempt(transaction.get("status", ""), payment)
