@@ -113,7 +113,7 @@ def sweep() -> int:
 def _act_on(event: WebhookEvent) -> str:
     """Returns why the event is ignored, if it is."""
     if not event.payload:
-        return "It was erased with its customer's data."
+        return "Its payload is no longer kept."
     notification = get_provider(event.provider).parse_webhook(event.payload)
     if notification.ignored_because:
         return notification.ignored_because

@@ -2,6 +2,7 @@
 
 import hashlib
 import ipaddress
+import re
 from datetime import timedelta
 
 from django.conf import settings
@@ -37,6 +38,8 @@ def visitor(request: HttpRequest) -> str:
     forwarded = request.headers.get("X-Forwarded-For", "").split(",")
     hops = [*filter(None, map(str.strip, forwarded)), request.META.get("REMOTE_ADDR", "")]
     text = hops[max(len(hops) - 1 - settings.TRUSTED_PROXIES, 0)]
+    # Some proxies add the port, which is another for each connection.
+    text = re.sub(r"^\[(.+)\](?::\d+)?$|^([\d.]+):\d+$", r"\1\2", text)
     try:
         address = ipaddress.ip_address(text)
     except ValueError:

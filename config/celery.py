@@ -1,6 +1,7 @@
 """The Celery app and beat's schedule."""
 
 import os
+import socket
 from typing import Any
 
 from celery import Celery, signals
@@ -30,9 +31,13 @@ SCHEDULE = {
     "api.forget_answers": 3600,
     "webhooks.forget": 3600,
     "portal.forget": 3600,
+    "history.prune": 600,
     "reconciliation.tick": settings.SWEEP_SECONDS * 12,
     "github.check_invitations": settings.SWEEP_SECONDS * 12,
 }
+
+# Or a worker would listen for hours to a connection that a firewall has dropped.
+KEEPALIVE = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
 
 app = Celery("tillkeeper")
 app.conf.update(
@@ -40,7 +45,17 @@ app.conf.update(
     # A wake-up that cannot be sent at once is dropped, and the sweep makes up for it. Retrying
     # here would keep a webhook waiting for its answer.
     task_publish_retry=False,
-    broker_transport_options={"max_retries": 0, "socket_connect_timeout": 1, "socket_timeout": 2},
+    broker_transport_options={
+        "max_retries": 0,
+        "socket_connect_timeout": 1,
+        "socket_timeout": 2,
+        "socket_keepalive": True,
+        "socket_keepalive_options": {
+            getattr(socket, name): value
+            for name, value in KEEPALIVE.items()
+            if hasattr(socket, name)
+        },
+    },
     broker_connection_max_retries=None,
     broker_connection_retry_on_startup=True,
     task_ignore_result=True,

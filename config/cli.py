@@ -7,6 +7,7 @@ import argparse
 import os
 import sys
 from pathlib import Path
+from typing import NoReturn
 
 from config.env_file import SettingsError
 from config.stack import waiting
@@ -16,6 +17,7 @@ OWN_COMMANDS = """\
 Tillkeeper's own commands:
     up [--port N] [--data-dir D]    Start the whole system and keep serving.
     demo [--json] [story ...]       Play stories on a throwaway sandbox and check each outcome.
+    web, worker, beat               Run one process of the system. Each has --help.
     flower [--address A] [--port N] Watch the workers and their tasks in a browser.
 
 Every other command is Django's. Add --data-dir D to run it against the `up` that serves D."""
@@ -33,12 +35,14 @@ def main() -> None:
 
 def _run(arguments: list[str]) -> int:
     match arguments:
-        case ["help", "up" | "demo" | "flower" as command]:
+        case ["help", "up" | "demo" | "web" | "worker" | "beat" | "flower" as command]:
             return _run([command, "--help"])
         case ["up", *options]:
             return _up(options)
         case ["demo", *options]:
             return _demo(options)
+        case ["web" | "worker" | "beat" as command, *options]:
+            _process(command, options)
         case ["flower", *options]:
             return _flower(options)
     return _django(arguments)
@@ -79,6 +83,15 @@ def _demo(arguments: list[str]) -> int:
         return INTERRUPTED
 
 
+def _process(command: str, arguments: list[str]) -> NoReturn:
+    from config import processes
+
+    data_dir, arguments = _without_data_dir(arguments)
+    if not HELP & set(arguments):
+        _join_running_stack(data_dir)
+    processes.become(processes.COMMANDS[command](_parser(command, ""), arguments))
+
+
 def _flower(arguments: list[str]) -> int:
     parser = _parser("flower", "Watch the workers and their tasks in a browser.")
     parser.add_argument(
@@ -102,20 +115,25 @@ def _django(arguments: list[str]) -> int:
     from django.conf import settings
     from django.core.management import execute_from_command_line
 
-    parser = argparse.ArgumentParser(prog="tillkeeper", add_help=False, allow_abbrev=False)
-    parser.add_argument("--data-dir", type=Path)
-    options, arguments = parser.parse_known_args(arguments)
+    data_dir, arguments = _without_data_dir(arguments)
     arguments = arguments or ["help"]
 
     if arguments[0] in {*HELP, "version", "--version"} or "--help" in arguments:
         os.environ["DJANGO_SETTINGS_MODULE"] = "config.offline_settings"
     elif os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings") == "config.settings":
-        _join_running_stack(options.data_dir)
+        _join_running_stack(data_dir)
     settings.INSTALLED_APPS  # noqa: B018 - Raises SettingsError before Django can wrap it.
     if len(arguments) == 1 and arguments[0] in HELP:
         print(OWN_COMMANDS)
     execute_from_command_line([sys.argv[0], *arguments])
     return 0
+
+
+def _without_data_dir(arguments: list[str]) -> tuple[Path | None, list[str]]:
+    parser = argparse.ArgumentParser(prog="tillkeeper", add_help=False, allow_abbrev=False)
+    parser.add_argument("--data-dir", type=Path)
+    options, others = parser.parse_known_args(arguments)
+    return options.data_dir, others
 
 
 def _join_running_stack(path: Path | None) -> None:

@@ -55,6 +55,8 @@ SETTINGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "FOLLOW_UP_DAYS": (types.three_rising_days, "7,14,30"),
     "RECOVERY_SECOND_EMAIL": (types.boolean, "false"),
     "RECONCILE_HOUR": (types.hour_or_off, "3"),
+    "PAYLOAD_RETENTION_DAYS": (types.days_or_off, "90"),
+    "RUN_RETENTION_DAYS": (types.days_or_off, "90"),
     "EMAIL_FROM": (types.mailbox, ""),
     "RESEND_API_KEY": (types.matching(r"re_\S+", "a Resend key that starts with re_"), ""),
     "EMAIL_URL": (types.smtp_server, ""),
@@ -81,6 +83,14 @@ SETTINGS: dict[str, tuple[Callable[[str], Any], str]] = {
 }
 
 ALWAYS_REQUIRED = ("SECRET_KEY", "LICENSE_KEY_SECRET", "DATABASE_URL", "REDIS_URL", "PUBLIC_URL")
+
+PATH_SETTINGS = (
+    "TEMPLATES_DIR",
+    "LOCALE_DIR",
+    "SELLER_LOGO",
+    "SANDBOX_CLOCK_FILE",
+    "SANDBOX_CA_FILE",
+)
 
 # A provider needs all of its settings or none.
 PROVIDER_SETTINGS = {
@@ -116,6 +126,16 @@ def without_settings(source: Mapping[str, str]) -> dict[str, str]:
     return {name: value for name, value in source.items() if name not in SETTINGS} | {
         "ENV_FILE": ""
     }
+
+
+def for_another_directory(source: Mapping[str, str]) -> dict[str, str]:
+    """The same settings, for a process that has another working directory."""
+    values = {**source, "ENV_FILE": "", "DJANGO_SETTINGS_MODULE": "config.settings"}
+    for name in values.keys() & PATH_SETTINGS:
+        values[name] = str(Path(values[name].strip()).expanduser().resolve())
+    if search_path := values.get("PYTHONPATH"):
+        values["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, search_path.split(os.pathsep)))
+    return values
 
 
 def adopt(source: Mapping[str, str]) -> None:

@@ -173,3 +173,9 @@ def hour_or_off(value: str) -> int | None:
     with suppress(ValueError):
         return None if value.lower() == "off" else whole_number(0, 23)(value)
     raise ValueError("must be an hour from 0 to 23, or off")
+
+
+def days_or_off(value: str) -> int | None:
+    with suppress(ValueError):
+        return None if value.lower() == "off" else whole_number(1, 36_500)(value)
+    raise ValueError("must be a number of days from 1 to 36500, or off to keep them for ever")

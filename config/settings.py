@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from config import admin_theme, api_schema, environment
+from config.monitoring import probes
 from config.monitoring.log_lines import FORMATTERS
 
 _source = environment.gather()
@@ -104,6 +105,8 @@ else:
 REDIS_URL: str = _env["REDIS_URL"]
 STEP_LEASE_SECONDS: int = _env["STEP_LEASE_SECONDS"]
 RECONCILE_HOUR: int | None = _env["RECONCILE_HOUR"]
+PAYLOAD_RETENTION_DAYS: int | None = _env["PAYLOAD_RETENTION_DAYS"]
+RUN_RETENTION_DAYS: int | None = _env["RUN_RETENTION_DAYS"]
 SWEEP_SECONDS: int = _env["SWEEP_SECONDS"]
 WORKER_THREADS: int = _env["WORKER_THREADS"]
 
@@ -119,6 +122,18 @@ ALLOWED_HOSTS = [
 ]
 CSRF_TRUSTED_ORIGINS = [PUBLIC_URL]
 CSRF_COOKIE_SECURE = SESSION_COOKIE_SECURE = PUBLIC_URL.startswith("https://")
+if SESSION_COOKIE_SECURE:
+    # We speak no TLS, so there is a proxy. Whoever forges this loses only their own redirect.
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+USE_X_FORWARDED_HOST = TRUSTED_PROXIES > 0
+# Only when live: otherwise PUBLIC_URL may be a tunnel that is not open yet, or localhost.
+SECURE_SSL_REDIRECT = SECURE_HSTS_INCLUDE_SUBDOMAINS = MODE == "live"
+SECURE_HSTS_SECONDS = 365 * 24 * 3600 if MODE == "live" else 0
+SECURE_SSL_HOST = urlsplit(PUBLIC_URL).netloc
+# A provider counts a redirect as a failed delivery, and a load balancer as a dead process.
+SECURE_REDIRECT_EXEMPT = [r"^billing/webhook(/|$)", *(f"^{path[1:]}/?$" for path in probes.PATHS)]
+# HSTS preloading binds the seller's whole domain in every browser, which is not ours to ask for.
+SILENCED_SYSTEM_CHECKS = ["security.W021"] if MODE == "live" else []
 DATA_UPLOAD_MAX_MEMORY_SIZE = 1024 * 1024
 ROOT_URLCONF = "config.urls"
 LOGIN_REDIRECT_URL = "admin:index"
@@ -144,6 +159,7 @@ INSTALLED_APPS = [
 ]
 
 MIDDLEWARE = [
+    "config.monitoring.probes.at_any_host",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
@@ -183,7 +199,16 @@ STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
 
 DATABASES = {"default": _env["DATABASE_URL"] | {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}}
-DATABASES["default"]["OPTIONS"] = {"connect_timeout": 5, **_env["DATABASE_URL"].get("OPTIONS", {})}
+DATABASES["default"]["OPTIONS"] = {
+    "connect_timeout": 5,
+    "application_name": "tillkeeper",
+    # A failover or a firewall drops connections without a word, which Linux takes hours to notice.
+    "keepalives_idle": 30,
+    "keepalives_interval": 10,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 60_000,
+    **_env["DATABASE_URL"].get("OPTIONS", {}),
+}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 AUTH_PASSWORD_VALIDATORS = [

@@ -32,7 +32,11 @@ def order_timeline(order: Order) -> list[Moment]:
         Moment(step.finished_at or now, "step", step.name, step.status, _step_detail(step))
         for step in Step.objects.filter(run__topic=order.topic).order_by("run_id", "position")
     ]
-    return sorted([*audit, *events, *steps], key=lambda moment: moment.at)
+    pruned = [
+        Moment(run.finished_at or now, "run", run.workflow, run.status, "Its steps were pruned.")
+        for run in Run.objects.filter(topic=order.topic).exclude(pruned_at=None)
+    ]
+    return sorted([*audit, *events, *steps, *pruned], key=lambda moment: moment.at)
 
 
 def is_delivered(order: Order) -> bool:

@@ -2,7 +2,7 @@ from uuid import UUID
 
 from celery import shared_task
 
-from reconciliation import notices, pending_checkouts, renewals, schedule
+from reconciliation import notices, pending_checkouts, pruning, renewals, schedule
 from reconciliation.models import Heartbeat
 
 
@@ -59,6 +59,11 @@ def compare(scope: str) -> None:
 @shared_task(name="reconciliation.job")
 def run_job(name: str) -> None:
     schedule.run_job(name)
+
+
+@shared_task(name="history.prune")
+def prune_history() -> dict[str, int]:
+    return pruning.prune(seconds=pruning.SLICE_SECONDS)
 
 
 @shared_task(name="workers.heartbeat")

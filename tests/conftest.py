@@ -88,6 +88,8 @@ def _fixed_settings() -> dict[str, str]:
         "GITHUB_TOKEN": f"ghp_{secrets.token_hex(18)}",
         "POSTHOG_API_KEY": f"phc_{secrets.token_hex(12)}",
         "RECONCILE_HOUR": "off",
+        "PAYLOAD_RETENTION_DAYS": "off",
+        "RUN_RETENTION_DAYS": "off",
         "OUTBOUND_TIMEOUT_SECONDS": "2",
         "no_proxy": "127.0.0.1,localhost",
     }

@@ -48,7 +48,7 @@ class WebhookEventAdmin(WithStatus, RecordAdmin):
         return link_to(_order_of(event))
 
     def body(self, event: WebhookEvent) -> str:
-        return as_json(json.loads(event.payload)) if event.payload else "Erased"
+        return as_json(json.loads(event.payload)) if event.payload else "Pruned or erased"
 
     def has_replay_permission(self, request: HttpRequest, object_id: object = None) -> bool:
         return request.user.has_perm("billing.replay_webhookevent")
@@ -56,6 +56,11 @@ class WebhookEventAdmin(WithStatus, RecordAdmin):
     @action(description="Replay", icon="replay", permissions=["replay"])
     def replay(self, request: HttpRequest, object_id: str) -> HttpResponse:
         event = self.object_to_act_on(request, object_id)
+        if not event.payload:
+            messages.warning(
+                request, "Its payload is no longer kept. A comparison asks the provider instead."
+            )
+            return redirect(page_of(event))
         if request.method != "POST":
             explanation = (
                 "The provider is asked again about what this event names. "

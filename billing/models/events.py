@@ -17,6 +17,7 @@ class WebhookEvent(models.Model):
     type = models.CharField(max_length=255)
     object_id = models.CharField(max_length=255, blank=True, db_index=True)
     # Text, not jsonb: it keeps the signed bytes, and jsonb refuses some valid JSON (\u0000).
+    # Empty once it is pruned or erased.
     payload = models.TextField()
     # True if we got it from the provider's list, because it was not delivered.
     was_fetched = models.BooleanField(default=False)
@@ -37,6 +38,11 @@ class WebhookEvent(models.Model):
         indexes = [
             models.Index(
                 fields=["wake_at"], condition=models.Q(status="received"), name="event_unfinished"
+            ),
+            models.Index(
+                fields=["finished_at"],
+                condition=models.Q(finished_at__isnull=False) & ~models.Q(payload=""),
+                name="event_to_prune",
             ),
             models.Index(fields=["id"], condition=models.Q(status="failed"), name="event_failed"),
         ]

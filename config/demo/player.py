@@ -24,6 +24,8 @@ HURRIED = {"STEP_LEASE_SECONDS": "3", "SWEEP_SECONDS": "1"}
 UNATTENDED = {"DISPUTE_POLICY": "auto", "FRAUD_POLICY": "auto"}
 # Or every jump of the clock would start a comparison, and spoil which path a story shows.
 ON_DEMAND = {"RECONCILE_HOUR": "off"}
+# A story of a year ends by printing all of its steps.
+UNPRUNED = {"RUN_RETENTION_DAYS": "off"}
 
 
 def play(names: list[str], *, as_json: bool) -> bool:
@@ -32,7 +34,7 @@ def play(names: list[str], *, as_json: bool) -> bool:
         raise StackError(f"No story is called {unknown[0]}. There are: {', '.join(STORIES)}.")
     console = plain_console(quiet=as_json)
     console.print("Starting a throwaway sandbox...", style="dim")
-    given = environment.without_settings(os.environ) | HURRIED | UNATTENDED | ON_DEMAND
+    given = environment.without_settings(os.environ) | HURRIED | UNATTENDED | ON_DEMAND | UNPRUNED
     with (
         tempfile.TemporaryDirectory(prefix="tillkeeper-demo-") as directory,
         system.running(given, DataDir(Path(directory)), port=0) as stack,

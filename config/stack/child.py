@@ -19,7 +19,8 @@ from config.stack.log import Log
 from config.stack.waiting import wait_for
 
 PR_SET_PDEATHSIG = 1
-GRACE_SECONDS = 10
+# What most platforms allow between SIGTERM and SIGKILL.
+GRACE_SECONDS = 30
 FIRST_RESTART_SECONDS = 0.5
 SLOWEST_RESTART_SECONDS = 30
 # More than one, because a killed predecessor may need a moment to let go of its files.

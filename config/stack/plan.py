@@ -1,8 +1,6 @@
 """Decides a stack's ports and settings, from what the caller set and what its last start chose."""
 
-import os
 from collections.abc import Mapping
-from pathlib import Path
 
 from config import environment
 from config.stack import ports
@@ -46,17 +44,11 @@ def stack_environment(
     given: Mapping[str, str], data_dir: DataDir, memory: Memory
 ) -> dict[str, str]:
     values = _defaults(data_dir, memory) | dict(given)
-    values |= {"ENV_FILE": "", "DJANGO_SETTINGS_MODULE": "config.settings"}
     if memory.mode == "sandbox":
         # Real tokens are not even shown to the simulator, which records every call.
         values.pop("EMAIL_URL", None)
         values |= _simulated_services(data_dir, memory)
-    # The children have another working directory.
-    for name in values.keys() & {"TEMPLATES_DIR", "LOCALE_DIR"}:
-        values[name] = str(Path(values[name].strip()).expanduser().resolve())
-    if search_path := values.get("PYTHONPATH"):
-        values["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, search_path.split(os.pathsep)))
-    return values
+    return environment.for_another_directory(values)
 
 
 def embedded_postgres(data_dir: DataDir, memory: Memory) -> Postgres:

@@ -2,11 +2,11 @@
 
 import signal
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
-from config.stack.child import Program
+from config.stack.child import GRACE_SECONDS, Program
 from config.stack.ports import HOST, local_url
 
 # gunicorn and Celery import from the working directory first, and the caller's may have a
@@ -17,21 +17,32 @@ WEB_PROCESSES = 2
 WEB_THREADS = 8
 
 
-def web(environment: Mapping[str, str], port: int) -> Program:
+def web(
+    environment: Mapping[str, str], port: int, address: str = HOST, processes: int = WEB_PROCESSES
+) -> Program:
+    host = f"[{address}]" if ":" in address else address
     # No access log: the query string of an order's link is its password.
     arguments = [
-        *("gunicorn", "config.wsgi", f"--bind={HOST}:{port}", "--preload"),
-        *("--worker-class=gthread", f"--workers={WEB_PROCESSES}", f"--threads={WEB_THREADS}"),
-        *("--graceful-timeout=5", "--no-control-socket", "--log-level=warning"),
+        *("gunicorn", "config.wsgi", f"--bind={host}:{port}", "--preload"),
+        *("--worker-class=gthread", f"--workers={processes}", f"--threads={WEB_THREADS}"),
+        # Longer than a load balancer's usual minute, or it sends on connections that we close.
+        "--keep-alive=75",
+        *(f"--graceful-timeout={GRACE_SECONDS - 5}", "--no-control-socket", "--log-level=warning"),
     ]
     # On SIGTERM the master takes its workers with it.
     return _python("web", arguments, environment, _answers(port, "/healthz"), signal.SIGTERM)
 
 
-def worker(environment: Mapping[str, str], is_ready: Callable[[], bool], name: str) -> Program:
+def worker(
+    environment: Mapping[str, str],
+    is_ready: Callable[[], bool],
+    name: str,
+    queues: Sequence[str] = (),
+) -> Program:
     arguments = [
         *("celery", "--app=config.celery", "--quiet", "--skip-checks", "worker"),
         *(f"--hostname={name}", "--without-gossip", "--without-mingle"),
+        *([f"--queues={','.join(queues)}"] if queues else []),
     ]
     return _python("worker", arguments, environment, is_ready)
 

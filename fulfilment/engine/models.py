@@ -28,6 +28,8 @@ class Run(models.Model):
     status = models.CharField(max_length=20, choices=Status, default=Status.RUNNING)
     created_at = models.DateTimeField(default=clock.now)
     finished_at = models.DateTimeField(null=True)
+    # When its steps were deleted. The row stays, since it is what prevents a second run.
+    pruned_at = models.DateTimeField(null=True)
 
     class Meta:
         permissions = [
@@ -46,6 +48,11 @@ class Run(models.Model):
                 fields=["status", "id"],
                 condition=models.Q(status__in=["retrying", "waiting", "failed", "cancelled"]),
                 name="run_held_up",
+            ),
+            models.Index(
+                fields=["finished_at"],
+                condition=models.Q(status="completed", pruned_at=None),
+                name="run_to_prune",
             ),
         ]
 

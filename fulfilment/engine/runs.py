@@ -22,8 +22,8 @@ def start(workflow: Workflow, subject: str, *, topic: str = "", **run_input: Any
 def resume(run: Run, step_function: StepFunction, answer: Any = None) -> None:
     """Wakes a step that waits for a person, even if it is only about to."""
     with boards.opened(run.pk) as board:
-        step = board.steps[step_function.__name__]
-        if step.status in Step.FINISHED:
+        step = board.steps.get(step_function.__name__)
+        if step is None or step.status in Step.FINISHED:
             return
         step.answer = answer
         step.resume_requested = True
