@@ -41,6 +41,8 @@ def _run(arguments: list[str]) -> int:
             return _demo(options)
         case ["flower", *options]:
             return _flower(options)
+        case ["doctor", *options]:
+            return _doctor(options)
     return _django(arguments)
 
 
@@ -96,6 +98,19 @@ def _flower(arguments: list[str]) -> int:
     os.environ.pop("DJANGO_SETTINGS_MODULE", None)
     flower.serve(environment.gather(), options.address.strip(" []"), options.port)
     return 0
+
+
+def _doctor(options: list[str]) -> int:
+    from config.doctor import start
+
+    names = {option.partition("=")[0] for option in options}
+    try:
+        if "--register-webhooks" in names and "--data-dir" not in names:
+            start.adopt_settings_for_registering()
+        return _django(["doctor", *options])
+    except SettingsError as error:
+        start.print_wrong_settings(error, as_json="--json" in names)
+        return 1
 
 
 def _django(arguments: list[str]) -> int:

@@ -13,6 +13,7 @@ class SettingsError(Exception):
 
     def __init__(self, *problems: str) -> None:
         super().__init__("Tillkeeper cannot start:\n" + "\n".join(f"  {p}" for p in problems))
+        self.problems = problems
 
 
 def read_env_file(path: Path) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Resend's API for sending a mail."""
+"""Resend's API for sending a mail, and its list of domains."""
 
 import re
 import uuid
@@ -24,6 +24,8 @@ FIELD_TYPES = {
 }
 MOST_RECIPIENTS = 50
 LONGEST_KEY = 256
+SENDING_ONLY_KEYS = "re_sending_"
+DOMAINS = {"example.com": "verified", "example.org": "pending"}
 
 
 def error(status: int, name: str, message: str) -> Reply:
@@ -53,6 +55,8 @@ class Resend(IdempotentService):
             raise Refusal(error(400, "invalid_idempotency_key", message))
 
     def answer(self, world: World, request: Request) -> Reply:
+        if (request.method, request.path) == ("GET", "/domains"):
+            return _list_domains(request)
         if (request.method, request.path) != ("POST", "/emails"):
             raise Refusal(error(404, "not_found", "There is no such endpoint."))
         body = request.json_object()
@@ -98,6 +102,16 @@ class Resend(IdempotentService):
 def bare_address(mailbox: str) -> str:
     match = MAILBOX.fullmatch(mailbox)
     return (match[1] or match[2]) if match else ""
+
+
+def _list_domains(request: Request) -> Reply:
+    if request.credentials[1].startswith(SENDING_ONLY_KEYS):
+        return error(401, "restricted_api_key", "This API key is restricted to only send emails.")
+    domains = [
+        {"id": str(uuid.uuid5(uuid.NAMESPACE_DNS, name)), "name": name, "status": status}
+        for name, status in DOMAINS.items()
+    ]
+    return json_reply({"object": "list", "has_more": False, "data": domains})
 
 
 def _check_fields(body: Json) -> None:

@@ -35,6 +35,7 @@ class Webhooks(ABC):
 
     def __init__(self, store: Store, clock: Clock) -> None:
         self.deliveries = store[f"{self.provider}.deliveries"]
+        self.registrations = store[f"{self.provider}.registrations"]
         self._store = store
         self._clock = clock
         self._pending = {row["id"]: row for row in self.deliveries if row["status"] == "pending"}
@@ -47,6 +48,11 @@ class Webhooks(ABC):
 
     @abstractmethod
     def note_delivered(self, event_id: str) -> None: ...
+
+    @property
+    @abstractmethod
+    def registration_id(self) -> str:
+        """That of the endpoint which is sent to."""
 
     @property
     def settings(self) -> Json:
@@ -63,7 +69,7 @@ class Webhooks(ABC):
 
     def announce(self, event_id: str, event_type: str) -> None:
         settings = self.settings
-        if not settings["url"]:
+        if not settings["url"] or not self._is_wanted(event_type):
             return
         status = FIRST_STATUS_BY_MODE[settings["mode"]]
         for _ in range(2 if settings["duplicate"] else 1):
@@ -102,6 +108,10 @@ class Webhooks(ABC):
         while batch := self._next_batch():
             for delivery in batch:
                 self._attempt(delivery)
+
+    def _is_wanted(self, event_type: str) -> bool:
+        asked = self.registrations.get(self.registration_id)
+        return not asked or bool(asked["enabled"] and {"*", event_type} & set(asked["events"]))
 
     def _next_batch(self) -> list[Json]:
         with self._changed:

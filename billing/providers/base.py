@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, ClassVar
 
 from billing.money import Money
+from billing.providers.endpoints import Endpoint
 from billing.providers.heritage import Heirloom, Scope
 from billing.providers.sightings import Page
 from billing.providers.snapshots import (
@@ -71,6 +72,12 @@ class Provider(ABC):
 
     bulk_calls_per_second: ClassVar[float]
     """For reconciliation and adoption: well inside the rate limit."""
+
+    webhook_events: ClassVar[tuple[str, ...]]
+    """The types of event that an endpoint must be sent."""
+
+    webhook_setting: ClassVar[str]
+    """The setting that `verify_webhook` needs from the endpoint."""
 
     # The catalog. These make no call.
 
@@ -213,3 +220,15 @@ class Provider(ABC):
     @abstractmethod
     def parse_webhook(self, payload: str) -> Notification:
         """Raises InvalidWebhook unless it is an event. Makes no call."""
+
+    @abstractmethod
+    def webhook_endpoints(self) -> list[Endpoint]:
+        """All that these keys can see, other products' too."""
+
+    @abstractmethod
+    def create_webhook_endpoint(self, url: str, events: list[str]) -> Endpoint:
+        """The result has its `credential`, which may never be told again."""
+
+    @abstractmethod
+    def update_webhook_endpoint(self, endpoint: Endpoint, events: list[str]) -> None:
+        """Enables it for exactly these events. Its credential stays."""

@@ -4,6 +4,7 @@ from typing import Any
 
 from anymail.backends.resend import EmailBackend
 from anymail.exceptions import AnymailError, AnymailRequestsAPIError
+from django.conf import settings
 from django.core.mail import EmailMessage
 
 from billing.runtime import http
@@ -28,6 +29,22 @@ class ResendBackend(EmailBackend):
             raise _failure(error) from None
         except AnymailError as error:
             raise StaffMustAct(f"The mail cannot be sent: {error.args[0]}") from None
+
+
+def verified_domains() -> set[str] | None:
+    """None if the key is good, but may only send."""
+    url, key = settings.ANYMAIL["RESEND_API_URL"], settings.ANYMAIL["RESEND_API_KEY"]
+    response = http.request(
+        "Resend", "GET", f"{url}/domains?limit=100", headers={"Authorization": f"Bearer {key}"}
+    )
+    if response.status_code == 401 and "restricted_api_key" in response.text:
+        return None
+    if not response.ok:
+        detail = http.error_message(response)
+        raise http_failure("Resend", response.status_code, response.headers, detail)
+    # A domain that can send and cannot yet receive is partially verified.
+    sending = {"verified", "partially_verified"}
+    return {each["name"].lower() for each in response.json()["data"] if each["status"] in sending}
 
 
 def _failure(error: Any) -> Failure:

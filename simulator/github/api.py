@@ -1,8 +1,9 @@
 """GitHub's REST API."""
 
 import math
+import time
 
-from simulator.clock import iso
+from simulator.clock import DAY, iso
 from simulator.github import accounts, repositories
 from simulator.service import Service
 from simulator.web import Json, Refusal, Reply, Request, Routes, json_reply
@@ -11,6 +12,7 @@ from simulator.world import World
 routes = Routes()
 
 REQUESTS_PER_HOUR = 5000
+EXPIRING_TOKENS = "ghp_expiring_"
 PAGE_SIZE = 30
 LARGEST_PAGE_SIZE = 100
 COLLABORATOR = "/repos/{owner}/{repo}/collaborators/{login}"
@@ -74,9 +76,14 @@ def get_user_by_id(world: World, request: Request, account_id: str) -> Reply:
 
 @routes.on("GET", "/repos/{owner}/{repo}")
 def get_repository(world: World, request: Request, owner: str, name: str) -> Reply:
-    shown = _present_repository(world, _found(repositories.find(world, owner, name)))
+    repository = _found(repositories.find(world, owner, name))
     rights = dict.fromkeys(repositories.ROLE_BY_PERMISSION, True)
-    return json_reply(shown | {"permissions": rights})
+    rights["admin"] = repository.get("admin", True)
+    reply = json_reply(_present_repository(world, repository) | {"permissions": rights})
+    if request.credentials[1].startswith(EXPIRING_TOKENS):
+        expiry = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(time.time() + 7 * DAY))
+        return reply.with_headers({"GitHub-Authentication-Token-Expiration": expiry})
+    return reply
 
 
 @routes.on("GET", "/repos/{owner}/{repo}/collaborators")
@@ -194,7 +201,7 @@ def _present_repository(world: World, repository: Json) -> Json:
         "node_id": f"R_{repository['id']}",
         "name": repository["name"],
         "full_name": full_name,
-        "private": True,
+        "private": repository.get("private", True),
         "owner": accounts.present(world, repositories.owner_of(world, repository)),
         "url": f"{world.url}/github/repos/{full_name}",
         "html_url": f"{world.url}/github.com/{full_name}",

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from simulator.fields import ControlError, Field, matching, one_of, read_body
+from simulator.fields import BOOLEAN, ControlError, Field, matching, one_of, read_body
 from simulator.github import accounts, repositories
 from simulator.web import Json, Reply, Request, Routes, json_reply
 from simulator.world import World
@@ -50,10 +50,14 @@ def add_repository(world: World, request: Request) -> Reply:
         full_name=FULL_NAME,
         owner_type=ACCOUNT_TYPE,
         collaborators=COLLABORATORS,
+        private=BOOLEAN,
+        admin=BOOLEAN,
     )
     login, name = body["full_name"].split("/")
     owner = _account(world, login, body.get("owner_type"), "Organization")
     repository = repositories.find(world, login, name) or repositories.add(world, owner, name)
+    repository.update({flag: body[flag] for flag in ("private", "admin") if flag in body})
+    repositories.table(world).save(repository)
     for login, permission in body.get("collaborators", {}).items():
         repositories.admit(world, repository, accounts.find_or_add(world, login)["id"], permission)
     return json_reply(repositories.summary(world, repository))

@@ -15,6 +15,7 @@ from simulator.paypal import (
     refunds,
     search,
     subscriptions,
+    webhook_endpoints,
 )
 from simulator.paypal.errors import Conflict, Invalid, NotFound, error
 from simulator.paypal.resources import pick
@@ -33,6 +34,7 @@ routes = Routes(
     plans.routes,
     subscriptions.routes,
     events.routes,
+    webhook_endpoints.routes,
     search.routes,
 )
 

@@ -33,7 +33,7 @@ NAME_AND_MESSAGE = {
 }
 
 
-def error(status: int, **more: object) -> Reply:
+def error(status: int, /, **more: object) -> Reply:
     name, message = NAME_AND_MESSAGE.get(status) or NAME_AND_MESSAGE[500 if status > 500 else 400]
     body = {"name": name, "message": message, "debug_id": secrets.token_hex(7), **more}
     return json_reply(body, status)

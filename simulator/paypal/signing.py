@@ -30,6 +30,10 @@ class PayPalWebhooks(Webhooks):
         self.certificates = Certificates(data_dir)
         self._url = url
 
+    @property
+    def registration_id(self) -> str:
+        return str(self.settings["webhook_id"])
+
     def compose(self, event_id: str) -> tuple[bytes, dict[str, str]]:
         event = self._store["paypal.events"][event_id]
         body = json.dumps(event, separators=(",", ":"), ensure_ascii=False).encode(errors="replace")

@@ -25,6 +25,7 @@ from simulator.stripe import (
     refunds,
     schedules,
     subscriptions,
+    webhook_endpoints,
 )
 from simulator.stripe.errors import InvalidRequest, error
 from simulator.web import Reply, Request, Routes
@@ -52,6 +53,7 @@ RESOURCES = (
     meters.meter_events,
     portal.sessions,
     events.events,
+    webhook_endpoints.endpoints,
 )
 ENDPOINTS = [endpoint for resource in RESOURCES for endpoint in resource.endpoints]
 PATTERNS = {

@@ -10,6 +10,10 @@ from simulator.webhooks import Webhooks
 class StripeWebhooks(Webhooks):
     provider = "stripe"
 
+    @property
+    def registration_id(self) -> str:
+        return "we_simulator"
+
     def compose(self, event_id: str) -> tuple[bytes, dict[str, str]]:
         event = self._store["stripe.event"][event_id]
         body = json.dumps(event, indent=2, ensure_ascii=False).encode(errors="replace")

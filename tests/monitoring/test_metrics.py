@@ -1,6 +1,5 @@
 import math
 import re
-from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from config.monitoring import vitals
 from config.stack.ports import free_port
 from fulfilment.models import Run, Step
 from reconciliation.models import Heartbeat
+from tests.support.database import database_gone
 
 ROOT = Path(__file__).resolve().parents[2]
 TOKEN = "a-token-for-prometheus"
@@ -92,14 +92,6 @@ def test_a_stranger_learns_only_whether_it_is_ready(db, client, settings):
         assert get(client, "/metrics", token).status_code == 401
     settings.METRICS_TOKEN = ""
     assert get(client, "/metrics", "").status_code == client.get("/metrics").status_code == 401
-
-
-@contextmanager
-def database_gone():
-    connection.close()
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(connection.settings_dict, "PORT", free_port())
-        yield
 
 
 def test_only_the_database_takes_it_out_of_rotation(transactional_db, client, settings):

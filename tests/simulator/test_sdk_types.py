@@ -10,6 +10,7 @@ from typing_extensions import is_typeddict
 from simulator.stripe import params as allowed
 from simulator.stripe.api import ENDPOINTS
 from simulator.stripe.objects import API_VERSION
+from simulator.stripe.webhook_endpoints import EventType
 from tests.simulator import recurring, sdk_types
 from tests.simulator.sdk_types import problems_in_reply, problems_in_request
 
@@ -37,6 +38,9 @@ def disagreements(param, hint, where):
                 return []
         case allowed.Choice():
             if set(param.choices) == literals - {""}:
+                return []
+        case EventType():
+            if all(param.convert(literal, where) for literal in literals) and "*" in literals:
                 return []
         case allowed.Metadata():
             if any(get_origin(option) is dict for option in options):
@@ -174,9 +178,17 @@ def play_refunds_and_disputes(sim):
     return [json.loads(reply.last_response.body) for reply in replies]
 
 
+def play_webhook_endpoints(sim):
+    endpoints = sim.stripe.webhook_endpoints
+    made = endpoints.create({"url": "https://shop.example/hook", "enabled_events": ["*"]})
+    changed = endpoints.update(made.id, {"disabled": True, "enabled_events": ["invoice.paid"]})
+    replies = [made, changed, endpoints.retrieve(made.id), endpoints.list()]
+    return [json.loads(reply.last_response.body) for reply in [*replies, endpoints.delete(made.id)]]
+
+
 def test_every_reply_and_event_has_the_sdks_types(sim):
     replies = play_every_call(sim) + play_recurring_billing(sim) + play_refunds_and_disputes(sim)
-    replies += sim.get("stripe/events")
+    replies += play_webhook_endpoints(sim) + sim.get("stripe/events")
 
     assert [problem for reply in replies for problem in problems_in_reply(reply)] == []
     calls = [(call["method"], call["path"], call["params"]) for call in sim.get("calls")]

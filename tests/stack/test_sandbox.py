@@ -1,5 +1,6 @@
 """One sandbox, started with no settings, as `make run` starts it."""
 
+import json
 import re
 import stat
 
@@ -82,6 +83,13 @@ def test_the_api_key_opens_the_detail_and_beat_has_a_heartbeat(up):
     headers = {"Authorization": f"Bearer {access.api_key}"}
     detail = requests.get(f"{access.url}/readyz", headers=headers, timeout=30).json()
     assert detail["heartbeat_age_seconds"]["beat"] is not None
+
+
+def test_doctor_finds_nothing_wrong(up, tmp_path):
+    result = run(tmp_path, "doctor", "--json", "--data-dir", str(up.data_dir.path))
+    checks = json.loads(result.stdout)["checks"]
+    assert [check for check in checks if check["status"] != "ok"] == []
+    assert (result.returncode, len(checks)) == (0, 13)
 
 
 def test_beat_keeps_its_schedule_in_the_database_and_the_worker_knows_each_task(up):

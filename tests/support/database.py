@@ -1,5 +1,10 @@
+from contextlib import contextmanager
+
+import pytest
 from django.apps import apps
 from django.db import connection
+
+from config.stack.ports import free_port
 
 # Made by the migrations, and the same for every test.
 KEPT = {
@@ -19,3 +24,11 @@ def empty_tables(*_):
     with connection.cursor() as cursor:
         # As a replica, so that no foreign key is checked for rows that are all going.
         cursor.execute(f"BEGIN; SET LOCAL session_replication_role = replica; {deletes} COMMIT")
+
+
+@contextmanager
+def database_gone():
+    connection.close()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(connection.settings_dict, "PORT", free_port())
+        yield

@@ -11,12 +11,14 @@ from billing.intervals import Interval
 from billing.models import Dispute, Order, Price, RefundRequest, Subscription
 from billing.money import Money
 from billing.providers.base import Provider
+from billing.providers.endpoints import Endpoint
 from billing.providers.heritage import Heirloom, Scope
 from billing.providers.paypal import (
     aftermath,
     amounts,
     changes,
     client,
+    endpoints,
     heritage,
     listing,
     opening,
@@ -56,6 +58,8 @@ class PayPal(Provider):
     unpaid_checkout_life = timedelta(hours=3)
     # An approval lapses within hours unless we capture it.
     longest_checkout_pause = timedelta(minutes=5)
+    webhook_events = webhooks.EVENTS
+    webhook_setting = "PAYPAL_WEBHOOK_ID"
 
     def check_amount(self, money: Money) -> None:
         amounts.to_paypal(money)
@@ -149,3 +153,12 @@ class PayPal(Provider):
 
     def parse_webhook(self, payload: str) -> Notification:
         return webhooks.parse(payload)
+
+    def webhook_endpoints(self) -> list[Endpoint]:
+        return endpoints.listed()
+
+    def create_webhook_endpoint(self, url: str, events: list[str]) -> Endpoint:
+        return endpoints.create(url, events)
+
+    def update_webhook_endpoint(self, endpoint: Endpoint, events: list[str]) -> None:
+        endpoints.update(endpoint, events)

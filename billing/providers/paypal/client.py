@@ -53,6 +53,10 @@ def post(path: str, body: Json, *, key: str = "") -> Json:
     return _transport().send("POST", path, body, headers)
 
 
+def patch(path: str, steps: list[Json]) -> None:
+    _transport().send("PATCH", path, json.dumps(steps).encode(), {})
+
+
 def post_multipart(path: str, document: Json) -> Json:
     """As the disputes API takes its input. Never retried here: it has no idempotency key."""
     body, content_type = encode_multipart_formdata(

@@ -10,6 +10,7 @@ from billing.cleaning import ascii_email_address, identifier
 from billing.models import Customer, Order, Price, RefundRequest, Subscription, UsageReport
 from billing.money import Money
 from billing.providers.base import Provider
+from billing.providers.endpoints import Endpoint
 from billing.providers.heritage import Heirloom, Scope
 from billing.providers.sightings import Page
 from billing.providers.snapshots import (
@@ -30,6 +31,7 @@ from billing.providers.stripe import (
     changes,
     client,
     customers,
+    endpoints,
     heritage,
     listing,
     meters,
@@ -52,6 +54,8 @@ class Stripe(Provider):
     # Of the 25 that Stripe allows to one endpoint, and to all of them in test mode.
     bulk_calls_per_second = 15
     can_resume = True
+    webhook_events = webhooks.EVENTS
+    webhook_setting = "STRIPE_WEBHOOK_SECRET"
 
     def check_amount(self, money: Money) -> None:
         largest = LARGEST_AMOUNTS.get(money.currency, LARGEST_AMOUNT)
@@ -150,3 +154,12 @@ class Stripe(Provider):
 
     def parse_webhook(self, payload: str) -> Notification:
         return webhooks.parse(payload)
+
+    def webhook_endpoints(self) -> list[Endpoint]:
+        return endpoints.listed()
+
+    def create_webhook_endpoint(self, url: str, events: list[str]) -> Endpoint:
+        return endpoints.create(url, events)
+
+    def update_webhook_endpoint(self, endpoint: Endpoint, events: list[str]) -> None:
+        endpoints.update(endpoint, events)

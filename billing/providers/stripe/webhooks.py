@@ -50,6 +50,7 @@ PAYMENT_EVENTS = (
     "radar.early_fraud_warning.created",
 )
 DECLINE_EVENT = "charge.failed"
+EVENTS = (*CHECKOUT_EVENTS, *SUBSCRIPTION_EVENTS, *INVOICE_EVENTS, *PAYMENT_EVENTS, DECLINE_EVENT)
 
 
 def verify(body: bytes, headers: Mapping[str, str]) -> None:

@@ -23,7 +23,7 @@ def lock_name(repository: str) -> str:
 def ensure(grant: Grant, account: api.Account) -> RepositoryAccess:
     """Safe to repeat: a live invitation is kept, and a collaborator is left as they are."""
     repository = grant.value
-    read_only = api.belongs_to_organization(repository)
+    read_only = api.repository_named(repository).belongs_to_organization
     with exclusive(lock_name(repository), patience=30):
         # Invitations first: one that is accepted between the two calls then shows in the second.
         theirs = [each for each in api.invitations(repository) if each.invitee_id == account.id]

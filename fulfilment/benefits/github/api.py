@@ -4,7 +4,7 @@ import re
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from itertools import count
 from typing import Any
 from urllib.parse import quote
@@ -16,6 +16,7 @@ from billing.runtime import http
 from billing.runtime.failures import StaffMustAct, TryLater, http_failure, retry_after
 
 PAGE_SIZE = 100
+TOKEN_EXPIRY = "GitHub-Authentication-Token-Expiration"
 # GitHub reports its daily limit only in words, under the status that it uses for bad input.
 INVITATION_LIMIT = re.compile(r"(limit|exceed|too many).*invit|invit.*(limit|exceed)", re.I | re.S)
 
@@ -29,6 +30,14 @@ class Account:
     id: int
     login: str
     is_person: bool
+
+
+@dataclass(frozen=True)
+class Repository:
+    belongs_to_organization: bool
+    is_private: bool
+    may_administer: bool
+    token_expires_on: date | None
 
 
 @dataclass(frozen=True)
@@ -46,11 +55,18 @@ def account_with_id(user_id: int) -> Account | None:
     return _account(f"/user/{user_id}")
 
 
-def belongs_to_organization(repository: str) -> bool:
+def repository_named(repository: str) -> Repository:
     response = _call("GET", f"/repos/{repository}", 404)
     if response.status_code == 404:
         raise StaffMustAct(f"GitHub has no repository {repository} that GITHUB_TOKEN can see.")
-    return bool(response.json()["owner"]["type"] == "Organization")
+    data = response.json()
+    expiry = re.match(r"\d{4}-\d\d-\d\d", response.headers.get(TOKEN_EXPIRY, ""))
+    return Repository(
+        belongs_to_organization=data["owner"]["type"] == "Organization",
+        is_private=data["private"],
+        may_administer=data.get("permissions", {}).get("admin", False),
+        token_expires_on=date.fromisoformat(expiry[0]) if expiry else None,
+    )
 
 
 def is_collaborator(repository: str, login: str) -> bool:

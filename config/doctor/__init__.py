@@ -1,0 +1,1 @@
+"""`tillkeeper doctor`: whether the set-up can sell and deliver, and how to mend it."""

@@ -1,0 +1,88 @@
+"""Checks of our own settings, services and processes."""
+
+from django.conf import settings
+from django.core import checks
+from django.db import Error, connection
+from django.db.migrations.executor import MigrationExecutor
+from kombu.exceptions import OperationalError as BrokerError
+
+from billing.models import Installation
+from billing.runtime.wakeups import QUEUES
+from config.celery import app
+from config.doctor.verdicts import Verdict, ok, problem
+from config.monitoring import vitals
+from reconciliation.models import Heartbeat
+
+# A busy worker is slow to answer, and nothing says how many answers to wait for.
+WAITS_FOR_WORKERS = (0.5, 1.5, 4)
+LONGEST_BEAT_SILENCE_SECONDS = 60
+
+
+def check_settings() -> Verdict:
+    errors = [message for message in checks.run_checks() if message.is_serious()]
+    if errors:
+        hints = " ".join(filter(None, (message.hint for message in errors)))
+        return problem(" ".join(str(message.msg) for message in errors), hints or "Correct it.")
+    return ok(f"They are valid, and buyers are sent to {settings.PUBLIC_URL}.")
+
+
+def check_database() -> Verdict:
+    try:
+        with connection.cursor() as cursor:
+            cursor.execute("SHOW transaction_read_only")
+            is_read_only = cursor.fetchone()[0] == "on"
+    except Error as error:
+        return problem(str(error).partition("\n")[0], "Start PostgreSQL, or correct DATABASE_URL.")
+    if is_read_only:
+        return problem("PostgreSQL is read-only.", "Point DATABASE_URL at the primary.")
+    return ok("PostgreSQL takes writes.")
+
+
+def check_migrations() -> Verdict:
+    executor = MigrationExecutor(connection)
+    if unapplied := executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        return problem(f"Not applied: {len(unapplied)}.", "Run `tillkeeper migrate`.")
+    return ok("All are applied.")
+
+
+def check_mode() -> Verdict:
+    if other := Installation.objects.exclude(mode=settings.MODE).first():
+        return problem(
+            f"The keys select {settings.MODE} mode, but the database holds {other.mode} data.",
+            "Give each mode its own database.",
+        )
+    money = "Real money moves." if settings.MODE == "live" else "No real money moves."
+    return ok(f"The keys and the database are in {settings.MODE} mode. {money}")
+
+
+def check_redis() -> Verdict:
+    if vitals.queued_messages() is None:
+        return problem(
+            "Redis does not answer, or refuses the password.", "Start it, or correct REDIS_URL."
+        )
+    return ok("Redis answers.")
+
+
+def check_workers() -> Verdict:
+    served: set[str] = set()
+    for seconds in WAITS_FOR_WORKERS:
+        try:
+            answers = app.control.inspect(timeout=seconds).active_queues() or {}
+        except BrokerError:
+            return problem("They cannot be asked without Redis.", "Mend Redis first.")
+        served |= {queue["name"] for queues in answers.values() for queue in queues}
+        if served >= set(QUEUES):
+            return ok("Every queue has one.")
+    unserved = ", ".join(queue for queue in QUEUES if queue not in served)
+    return problem(
+        f"None serves {unserved}." if served else "None answers.",
+        "Start `celery --app config.celery worker`, with this REDIS_URL and without --queues.",
+    )
+
+
+def check_beat() -> Verdict:
+    age = Heartbeat.ages()[Heartbeat.BEAT]
+    detail = "It has never run." if age is None else f"Its last heartbeat was {age:.0f} s ago."
+    if age is None or age > LONGEST_BEAT_SILENCE_SECONDS:
+        return problem(detail, "Start `celery --app config.celery beat`, with this DATABASE_URL.")
+    return ok(detail)
