@@ -136,7 +136,7 @@ class Heartbeat(models.Model):
 
     @classmethod
     def record(cls, process: str) -> None:
-        cls.objects.bulk_create(
+        Heartbeat.objects.bulk_create(
             [cls(process=process, at=Now())],
             update_conflicts=True,
             unique_fields=["process"],
