@@ -12,7 +12,7 @@ unexport DJANGO_SETTINGS_MODULE
 # uv compiles nothing, so without the cache each process would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run demo bench test lint requirements migrations check-migrations
+.PHONY: run demo bench chaos test lint requirements migrations check-migrations
 
 run: .venv/.installed
 	@exec $(BIN)/python manage.py up $(ARGS)
@@ -22,6 +22,11 @@ demo: .venv/.installed
 
 bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks --only $(ONLY) $(if $(JSON),--json $(JSON))
+
+chaos: .venv/.installed-dev
+	@exec $(BIN)/python -m benchmarks.chaos $(if $(PURCHASES),--purchases $(PURCHASES)) \
+		$(if $(SEED),--seed $(SEED)) $(if $(CONTROL),--control $(CONTROL)) \
+		$(if $(JSON),--json "$(JSON)") $(ARGS)
 
 test: .venv/.installed-dev
 	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder $(ARGS)

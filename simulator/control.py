@@ -25,6 +25,8 @@ UNITS = {"seconds": 1, "minutes": MINUTE, "hours": HOUR, "days": DAY}
 LONGEST_LEAD_YEARS = 100
 LONGEST_LEAD = LONGEST_LEAD_YEARS * 365 * DAY
 SERVICE = one_of(*SERVICES)
+SHARE = number(0, 1)
+SEED = integer(0, 2**63)
 ENDPOINT = Field(
     'an http:// address on loopback, or "" for none',
     lambda value: isinstance(value, str) and (not value or is_local_url(value)),
@@ -82,6 +84,10 @@ def configure_webhooks(world: World, request: Request) -> Reply:
         delay_seconds=number(0, 365 * DAY),
         duplicate=BOOLEAN,
         shuffle=BOOLEAN,
+        drop_share=SHARE,
+        duplicate_share=SHARE,
+        scatter_seconds=number(0, 365 * DAY),
+        seed=SEED,
     )
     for sender, prefix in ((world.webhooks, ""), (world.paypal_webhooks, "paypal_")):
         names = {name: name for name in DEFAULT_SETTINGS}
@@ -122,6 +128,8 @@ def add_fault(world: World, request: Request) -> Reply:
         method=matching("(?i)GET|POST|PUT|PATCH|DELETE", "an HTTP method"),
         path=TEXT,
         body=TEXT,
+        share=SHARE,
+        seed=SEED,
     )
     return json_reply(world.faults.add(rule))
 

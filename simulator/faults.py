@@ -1,6 +1,7 @@
 """Rules that make a service misbehave, and the calls that hang because of them."""
 
 import json
+import random
 import threading
 from collections import defaultdict
 from dataclasses import dataclass
@@ -32,13 +33,16 @@ class Faults:
         self._releases: defaultdict[str, threading.Event] = defaultdict(threading.Event)
 
     def add(self, rule: Json) -> Json:
-        unset = dict.fromkeys(["status", "seconds", "times", "method", "path", "body"])
+        unset = dict.fromkeys(
+            ["status", "seconds", "times", "method", "path", "body", "share", "seed"]
+        )
         return self.rules.save({"id": self._store.next_number("faults"), **unset, **rule})
 
-    def draw(self, service: str, request: Request, params: object) -> Fault | None:
-        """Uses the oldest rule that matches the call."""
+    def draw(self, service: str, request: Request, params: object, number: int) -> Fault | None:
+        """Uses the oldest rule that matches the call, which is the `number`th."""
         for rule in self.rules:
-            if rule["service"] == service and _matches(rule, request, params):
+            applies = rule["service"] == service and _matches(rule, request, params)
+            if applies and _falls_in_share(rule, number):
                 if rule["times"] == 1:
                     self.rules.delete(rule["id"])
                 elif rule["times"]:
@@ -56,6 +60,12 @@ class Faults:
         for name in list(self._releases):
             if service in (None, name):
                 self._releases.pop(name).set()
+
+
+def _falls_in_share(rule: Json, number: int) -> bool:
+    if rule["share"] is None:
+        return True
+    return bool(random.Random(f"{rule['seed']} {rule['id']} {number}").random() < rule["share"])
 
 
 def _matches(rule: Json, request: Request, params: object) -> bool:

@@ -17,10 +17,11 @@ def serve(world: World, service: Service, request: Request) -> Reply | None:
     params = service.params(request)
     log = world.store["calls"]
     with world.store.transaction():
-        fault = world.faults.draw(service.name, request, params)
+        number = world.store.next_number("calls")
+        fault = world.faults.draw(service.name, request, params, number)
         entry = log.save(
             {
-                "id": world.store.next_number("calls"),
+                "id": number,
                 "service": service.name,
                 "method": request.method,
                 "path": request.path,

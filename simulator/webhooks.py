@@ -18,6 +18,10 @@ DEFAULT_SETTINGS = {
     "delay_seconds": 0,
     "duplicate": False,
     "shuffle": False,
+    "drop_share": 0,
+    "duplicate_share": 0,
+    "scatter_seconds": 0,
+    "seed": 0,
 }
 TIMEOUT_SECONDS = 10
 LONGEST_BACKOFF_SECONDS = HOUR
@@ -65,9 +69,13 @@ class Webhooks(ABC):
         settings = self.settings
         if not settings["url"]:
             return
-        status = FIRST_STATUS_BY_MODE[settings["mode"]]
-        for _ in range(2 if settings["duplicate"] else 1):
-            self._add(event_id, event_type, status, settings["delay_seconds"])
+        chance = random.Random(f"{settings['seed']} {self.provider} {len(self.deliveries)}")
+        is_dropped = chance.random() < settings["drop_share"]
+        is_doubled = chance.random() < settings["duplicate_share"] and not is_dropped
+        status = FIRST_STATUS_BY_MODE["drop" if is_dropped else settings["mode"]]
+        for _ in range(2 if settings["duplicate"] or is_doubled else 1):
+            delay = settings["delay_seconds"] + chance.uniform(0, settings["scatter_seconds"])
+            self._add(event_id, event_type, status, delay)
 
     def resend(self, event_id: str, event_type: str) -> Json:
         delivery = self._add(event_id, event_type, "pending", 0)
@@ -131,7 +139,7 @@ class Webhooks(ABC):
         backoff = min(2 ** delivery["attempts"], LONGEST_BACKOFF_SECONDS)
         delivery.update(attempts=delivery["attempts"] + 1, http_status=http_status, error=error)
         if http_status and 200 <= http_status < 300:
-            self._update(delivery, status="delivered")
+            self._update(delivery, status="delivered", arrival=self._store.next_number("arrivals"))
             self.note_delivered(delivery["event_id"])
         elif now >= delivery["created"] + RETRY_FOR_SECONDS:
             self._update(delivery, status="failed")
@@ -148,6 +156,7 @@ class Webhooks(ABC):
             "attempts": 0,
             "http_status": None,
             "error": None,
+            "arrival": None,
             "created": now,
         }
         self._update(delivery, status=status, due=now + delay)

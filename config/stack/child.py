@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -126,14 +127,6 @@ def stop_together(children: Iterable[Child]) -> None:
 
 
 def spawn(program: Program) -> "subprocess.Popen[bytes]":
-    parent = os.getpid()
-
-    def die_with_parent() -> None:
-        if _prctl:
-            _prctl(PR_SET_PDEATHSIG, int(program.orphan_signal))
-        if os.getppid() != parent:
-            os._exit(1)
-
     user = program.user
     return subprocess.Popen(
         program.command,
@@ -144,11 +137,19 @@ def spawn(program: Program) -> "subprocess.Popen[bytes]":
         stderr=subprocess.STDOUT,
         # Out of the terminal's reach: Ctrl-C must stop the database last, not with the rest.
         start_new_session=True,
-        preexec_fn=die_with_parent,
+        preexec_fn=partial(die_with_parent, os.getpid(), program.orphan_signal),
         user=user.pw_uid if user else None,
         group=user.pw_gid if user else None,
         extra_groups=[] if user else None,
     )
+
+
+def die_with_parent(parent: int, orphan_signal: signal.Signals) -> None:
+    """For a process that `parent` has just forked."""
+    if _prctl:
+        _prctl(PR_SET_PDEATHSIG, int(orphan_signal))
+    if os.getppid() != parent:
+        os._exit(1)
 
 
 def kill_group(process: "subprocess.Popen[bytes]") -> None:

@@ -19,11 +19,13 @@ STOP_ORDER = (("web", "worker", "beat", "flower"), ("simulator", "valkey", "post
 
 
 @contextmanager
-def running(given: Mapping[str, str], data_dir: DataDir, port: int | None) -> Iterator["Stack"]:
+def running(
+    given: Mapping[str, str], data_dir: DataDir, port: int | None, kind: "type[Stack] | None" = None
+) -> Iterator["Stack"]:
     """A stack that is ready to serve. This process's Django is set up on its database."""
     plan.check_settings(given, data_dir)
     with data_dir.claimed():
-        stack = Stack(given, data_dir, port)
+        stack = (kind or Stack)(given, data_dir, port)
         try:
             stack.start()
             yield stack

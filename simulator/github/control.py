@@ -64,6 +64,11 @@ def show_repository(world: World, request: Request, owner: str, name: str) -> Re
     return json_reply(repositories.summary(world, _repository(world, owner, name)))
 
 
+@routes.on("GET", "/control/github/invitations")
+def list_invitations(world: World, request: Request) -> Reply:
+    return json_reply(list(repositories.ever_sent(world)))
+
+
 def answer(world: World, request: Request, owner: str, name: str, *, accept: bool) -> Reply:
     login = read_body(request, "login", login=LOGIN)["login"]
     repository = _repository(world, owner, name)

@@ -64,6 +64,11 @@ def invitations(world: World, repository: Json) -> Table:
     return world.store[f"github.invitations.{repository['id']}"]
 
 
+def ever_sent(world: World) -> Table:
+    """Also the invitations that were answered or deleted since."""
+    return world.store["github.sent"]
+
+
 def is_expired(world: World, invitation: Json) -> bool:
     return bool(invitation["created"] + INVITATION_LIFE <= world.clock.now())
 
@@ -80,6 +85,9 @@ def invite(world: World, repository: Json, account: Json, permission: str) -> Js
     repository["sent_at"].append(now)
     table(world).save(repository)
     number = world.store.next_number("github.invitations")
+    ever_sent(world).save(
+        {"id": number, "repository": full_name(world, repository), "login": account["login"]}
+    )
     return waiting.save(
         {"id": account["id"], "number": number, "permission": permission, "created": now}
     )

@@ -16,6 +16,22 @@ AMOUNT = integer(1, 999_999_999_999)
 VERDICTS = {"review": disputes.review, "win": disputes.win, "lose": disputes.lose}
 
 
+@routes.on("GET", "/control/stripe/payments")
+def list_payments(world: World, request: Request) -> Reply:
+    return json_reply(
+        [
+            {
+                "id": charge["payment_intent"],
+                "amount": charge["amount"],
+                "currency": charge["currency"],
+                "email": charge["billing_details"]["email"],
+            }
+            for charge in objects.table(world, "charge")
+            if charge["paid"]
+        ]
+    )
+
+
 @routes.on("POST", "/control/stripe/payments/{id}/refund")
 def refund_payment(world: World, request: Request, intent_id: str) -> Reply:
     asked = read_body(request, amount=AMOUNT, pending=BOOLEAN)

@@ -1,0 +1,1 @@
+"""`make chaos`: proves the promise under faults. See docs/chaos.md."""

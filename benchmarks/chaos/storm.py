@@ -1,0 +1,126 @@
+"""The run: a day of sales, a week up to the renewals, then refunds, all under faults. Then calm."""
+
+import math
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from datetime import timedelta
+
+from benchmarks.chaos import progress, records, rig, traffic
+from benchmarks.chaos.host import DEATHS
+from benchmarks.chaos.mayhem import Mayhem
+from benchmarks.chaos.pace import LEAP, Pace
+from benchmarks.chaos.purchases import Purchase, crowd
+from benchmarks.chaos.report import Report
+from benchmarks.chaos.shop import Shop
+from billing.models import Payment, Source
+from config.stack.errors import StackError
+from config.stack.system import Stack
+from fulfilment.models import Step
+
+AT_ONCE = 12
+# PayPal charges at 10:00 on the day, and Stripe an hour after the period ends.
+UNTIL_RENEWED = timedelta(days=7, hours=12)
+# On the clock, this is well inside the 3 hours for which PayPal holds an approval.
+CAPTURE_PATIENCE_SECONDS = 60
+
+
+def run(stack: Stack, size: int, seed: int) -> Report:
+    return Storm(stack, size, seed).run()
+
+
+class Storm:
+    def __init__(self, stack: Stack, size: int, seed: int) -> None:
+        self.purchases = crowd(size, seed)
+        self.shop = Shop(stack)
+        self.pace = Pace(self.shop)
+        self.mayhem = Mayhem(stack, self.shop, seed)
+        self._started = time.monotonic()
+
+    def run(self) -> Report:
+        self.shop.stock(purchase.item for purchase in self.purchases)
+        with self.mayhem.raging():
+            self._sell()
+            self._renew()
+            self._say("Refunding")
+            late = [each for each in self.purchases if any(wish.is_late for wish in each.wishes)]
+            self._for_each(late, lambda purchase: self._refund(purchase, late=True))
+            self.pace.leap()
+            self.pace.run_until(lambda: all(self.mayhem.blows_dealt().values()))
+        self._say("The faults have stopped")
+        # More than a day, so that a whole night's comparison comes after the last fault.
+        self.pace.leap()
+        self.pace.leap()
+        unsettled = self.pace.settle(progress.comparisons_to_come)
+        self._say("Judging")
+        found = records.gather(self.shop, self.purchases)
+        return Report(self.purchases, found, self.mayhem.faults(), unsettled, _seen())
+
+    def _sell(self) -> None:
+        def buy(purchase: Purchase) -> None:
+            traffic.buy(self.shop, purchase)
+            self._refund(purchase, late=False)
+
+        self._say(f"Making {len(self.purchases):,} purchases")
+        self._for_each(self.purchases, buy)
+        # Other payments are taken without us, and can as well be noticed days later.
+        to_capture = [
+            each.order_id
+            for each in self.purchases
+            if each.provider == "paypal" and not each.item.is_weekly
+        ]
+        self.pace.run_until(lambda: not progress.any_pending(to_capture), CAPTURE_PATIENCE_SECONDS)
+
+    def _renew(self) -> None:
+        self._say("Moving the clock to the renewals")
+        for _ in range(math.ceil(UNTIL_RENEWED / LEAP)):
+            traffic.accept_invitations(self.shop, self.purchases)
+            self.pace.leap()
+        for purchase in self.purchases:
+            purchase.payments_due += purchase.renews
+
+    def _refund(self, purchase: Purchase, *, late: bool) -> None:
+        with suppress(traffic.NeverCharged):
+            for wish in purchase.wishes:
+                if wish.is_late == late:
+                    traffic.refund(self.shop, purchase, wish)
+
+    def _for_each(self, purchases: Sequence[Purchase], act: Callable[[Purchase], None]) -> None:
+        """Holds the next ones back while the workers are behind."""
+        waiting = list(purchases)
+        under_way: set[Future[None]] = set()
+
+        def are_done() -> bool:
+            for finished in [each for each in under_way if each.done()]:
+                under_way.remove(finished)
+                finished.result()
+            while waiting and len(under_way) < AT_ONCE and not self.pace.is_crowded:
+                under_way.add(threads.submit(act, waiting.pop()))
+            return not (waiting or under_way)
+
+        with ThreadPoolExecutor(AT_ONCE) as threads:
+            while True:
+                left = len(waiting) + len(under_way)
+                if self.pace.run_until(are_done):
+                    return
+                if len(waiting) + len(under_way) == left:
+                    raise StackError(f"The workers are stuck: {progress.unfinished_work()[:5]}")
+
+    def _say(self, news: str) -> None:
+        print(f"{time.monotonic() - self._started:4.0f} s  {news}", file=sys.stderr)
+
+
+def _seen() -> dict[str, int]:
+    paths = Counter(Payment.objects.values_list("first_seen_by", flat=True))
+    deaths = rig.noted(DEATHS)
+    return {
+        **{
+            f"first_seen_by_{path.value}": paths[path]
+            for path in (Source.RETURN, Source.WEBHOOK, Source.RECONCILIATION)
+        },
+        "most_attempts_at_a_step": max(Step.objects.values_list("attempts", flat=True), default=0),
+        "unprovoked_exits": sum(deaths[f"{name} crashed"] for name in rig.HOSTED),
+    }
