@@ -77,6 +77,8 @@ def refresh(entitlement_id: UUID, actor: str, *, paid: Order | None = None) -> E
             signals.access_ended.send(
                 Entitlement, entitlement=entitlement, order=order, entry=entry
             )
+        elif entitlement.is_active and not paid:
+            signals.access_restored.send(Entitlement, order=order, entry=entry)
     moved = grants.converge(entitlement, benefits_of(now), order, actor, with_order=bool(paid))
     if paid or moved or _terms(entitlement) != before_terms:
         signals.access_changed.send(Entitlement, entitlement=entitlement, order=order)

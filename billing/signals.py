@@ -39,6 +39,9 @@ plan_changed = News()
 access_ended = News()
 """With `entitlement`, now suspended or expired, the `order` last in force, and `entry`."""
 
+access_restored = News()
+"""With the `order` in force and `entry`: access is on again, and not by a new order."""
+
 grant_changed = Signal()
 """With a `grant` that needs an outside call, and `with_order`: whether its order was just paid."""
 

@@ -94,7 +94,7 @@ def _load_product(name: str) -> None:
 
 def main() -> None:
     name, sys.argv = sys.argv[1], sys.argv[2:]
-    # Celery would otherwise run Django's checks, which the stack has run already.
+    # Loading Celery's tasks would otherwise run Django's checks, which the stack has run already.
     os.environ["CELERY_SKIP_CHECKS"] = "true"
     _load_product(name)
     if Host(name).fork_until_stopped():

@@ -31,7 +31,9 @@ CALL_FAULTS = {
 WEBHOOK_FAULTS = {"drop_share": 0.3, "duplicate_share": 0.3, "scatter_seconds": 120}
 # Long enough for the caller to give up.
 HANG_SECONDS = rig.TIMEOUT_SECONDS * 1.5
-SECONDS_BETWEEN_BLOWS = (1, 3)
+# Each kind comes once in quick succession, so that a short run meets them all.
+SECONDS_BETWEEN_FIRST_BLOWS = (1.5, 3)
+SECONDS_BETWEEN_BLOWS = (3, 7)
 
 
 class Mayhem:
@@ -82,16 +84,18 @@ class Mayhem:
 
     def _deal_blows(self) -> None:
         chance = random.Random(self._seed)
-        deck = [*rig.HOSTED, "worker", "worker", "web", *self._outages]
+        kinds = [*rig.HOSTED, *self._outages]
+        deck, pause = kinds, SECONDS_BETWEEN_FIRST_BLOWS
         while True:
             for blow in chance.sample(deck, len(deck)):
-                if self._calm.wait(chance.uniform(*SECONDS_BETWEEN_BLOWS)):
+                if self._calm.wait(chance.uniform(*pause)):
                     return
                 if blow in self._outages:
                     self._outages[blow]()
                     self._dealt[blow] += 1
                 else:
                     self._stack.children[blow].send(signal.SIGUSR1)
+            deck, pause = [*kinds, "worker", "worker", "web"], SECONDS_BETWEEN_BLOWS
 
     def _empty_redis(self) -> None:
         with redis.from_url(settings.REDIS_URL) as client:

@@ -53,13 +53,7 @@ def track_purchase(step: StepContext) -> object:
 
 @purchase.step(needs=[load_purchase], queue="mail")
 def email_confirmation(step: StepContext) -> object:
-    order = _order(step)
-    if order.entitlement and order.entitlement.status == Entitlement.Status.REVOKED:
-        raise Skip("The payment went back, or the customer is banned.")
-    if order.entitlement and not order.entitlement.is_active:
-        skip_if_stale(order.paid_at)
-    subscription = getattr(order, "subscription", None)
-    return send_to_buyer("purchase_confirmation", order, key=step.key, subscription=subscription)
+    return confirm(_order(step), key=step.key)
 
 
 @purchase.step(needs=[load_purchase], queue="mail")
@@ -118,6 +112,15 @@ def schedule_follow_ups(step: StepContext) -> dict[str, int]:
     if order.entitlement_id != order.pk:
         raise Skip("It adds to an earlier purchase, which had them.")
     return {"run": follow_ups.schedule(order).pk}
+
+
+def confirm(order: Order, *, key: str) -> object:
+    if order.entitlement and order.entitlement.status == Entitlement.Status.REVOKED:
+        raise Skip("The payment went back, or the customer is banned.")
+    if order.entitlement and not order.entitlement.is_active:
+        skip_if_stale(order.paid_at)
+    subscription = getattr(order, "subscription", None)
+    return send_to_buyer("purchase_confirmation", order, key=key, subscription=subscription)
 
 
 def _order(step: StepContext) -> Order:

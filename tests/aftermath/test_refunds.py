@@ -162,6 +162,19 @@ def test_a_refund_that_overtakes_its_purchase_delivers_nothing(shop, simulator, 
     assert [subject[:15] for subject in simulator.subjects()] == ["Your refund for"]
 
 
+def test_a_confirmation_that_a_refund_overtook_is_sent_once_access_returns(shop, simulator):
+    order = shop.checkout()
+    paid = simulator.checkout(order, "pay")
+    refund_path = f"stripe/payments/{paid['session']['payment_intent']}/refund"
+    for _ in range(2):
+        refund_id = simulator.post(refund_path)["id"]
+        shop.hear_webhooks()
+        assert not fresh(order).entitlement.is_active
+        end_refund(shop, "stripe", refund_id, "fail")
+        [mail] = [m for m in simulator.get("emails") if m["subject"] == CONFIRMATION]
+        assert license_of(order).key in mail["text"]
+
+
 def test_a_return_after_a_refund_that_we_never_heard_of_delivers_nothing(shop, simulator):
     order = shop.checkout()
     paid = simulator.checkout(order, "pay")

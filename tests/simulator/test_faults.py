@@ -17,6 +17,16 @@ def test_a_failure_lasts_for_its_number_of_calls_and_has_no_effect(sim):
     assert (len(sim.get("emails")), sim.get("faults")) == (1, [])
 
 
+def test_a_share_of_calls_fails_and_the_seed_decides_which(sim):
+    def failures(seed):
+        sim.post("reset")
+        sim.post("faults", service="resend", kind="fail", share=0.25, seed=seed)
+        return [number for number in range(40) if not sim.send_mail().ok]
+
+    assert 4 <= len(failures(1)) <= 16
+    assert failures(1) == failures(1) != failures(2)
+
+
 def test_a_fault_strikes_only_the_calls_that_it_describes(sim):
     rule = {"method": "POST", "path": "/customers", "body": "mira@example.com"}
     sim.post("faults", service="stripe", kind="fail", **rule)

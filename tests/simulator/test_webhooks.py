@@ -105,6 +105,23 @@ def test_a_delayed_event_has_arrived_when_the_clock_call_returns(sim, endpoint):
     assert len(endpoint.events) == 1
 
 
+def test_shares_of_events_are_dropped_and_doubled_and_the_rest_scattered(sim, endpoint):
+    sim.post("webhooks", drop_share=0.3, duplicate_share=0.3, scatter_seconds=1000, seed=1)
+    events = cause_events(sim, 30)
+    for _ in range(4):
+        sim.post("clock", seconds=250)
+
+    arrived = received(sim, endpoint)
+    rows = deliveries(sim)
+    dropped = {row["event_id"] for row in rows if row["status"] == "dropped"}
+    assert 4 <= len(dropped) <= 14
+    assert set(arrived) == set(events) - dropped
+    assert 2 <= len(arrived) - len(set(arrived)) <= 12
+    assert arrived != sorted(arrived, key=events.index)
+    by_arrival = sorted((row["arrival"], row["event_id"]) for row in rows if row["arrival"])
+    assert [event for _, event in by_arrival] == arrived
+
+
 def test_events_can_be_duplicated_and_shuffled(sim, endpoint):
     sim.post("webhooks", mode="hold", duplicate=True, shuffle=True)
     in_order = [event_id for event_id in cause_events(sim, 10) for _ in range(2)]
