@@ -36,7 +36,7 @@ class Report:
             *(f"Totals differ: {t.provider} {t.currency}" for t in self.totals if not t.agrees),
         ]
         by_kind = Counter(violation.kind for violation in self.violations)
-        self.figures = {
+        self.figures: dict[str, int] = {
             "purchases": len(purchases),
             "payments": len(records.payments),
             "refunds": sum(len(payment.refunds) for payment in records.payments),

@@ -22,7 +22,9 @@ def chaos(tmp_path):
         print(ended.stderr, ended.stdout)
         results = json.loads(path.read_text())
         assert ended.returncode == (0 if results["ok"] else 1)
-        assert ended.stdout.splitlines()[-1] == ("The promise was kept." if results["ok"] else "FAILED")
+        assert ended.stdout.splitlines()[-1] == (
+            "The promise was kept." if results["ok"] else "FAILED"
+        )
         return results
 
     return play

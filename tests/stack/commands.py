@@ -30,7 +30,11 @@ def users_environment(**settings: str) -> dict[str, str]:
 
 
 def run(
-    directory: Path, *arguments: str, program: Sequence[str] = MANAGE, **settings: str
+    directory: Path,
+    *arguments: str,
+    program: Sequence[str] = MANAGE,
+    timeout: int = 300,
+    **settings: str,
 ) -> subprocess.CompletedProcess[str]:
     return subprocess.run(
         [*program, *arguments],
@@ -38,7 +42,7 @@ def run(
         env=users_environment(**settings),
         capture_output=True,
         text=True,
-        timeout=300,
+        timeout=timeout,
     )
 
 
