@@ -18,6 +18,10 @@ DEFAULT_SETTINGS = {
     "delay_seconds": 0,
     "duplicate": False,
     "shuffle": False,
+    "drop_share": 0,
+    "duplicate_share": 0,
+    "scatter_seconds": 0,
+    "seed": 0,
 }
 TIMEOUT_SECONDS = 10
 LONGEST_BACKOFF_SECONDS = HOUR
@@ -35,6 +39,7 @@ class Webhooks(ABC):
 
     def __init__(self, store: Store, clock: Clock) -> None:
         self.deliveries = store[f"{self.provider}.deliveries"]
+        self.registrations = store[f"{self.provider}.registrations"]
         self._store = store
         self._clock = clock
         self._pending = {row["id"]: row for row in self.deliveries if row["status"] == "pending"}
@@ -47,6 +52,11 @@ class Webhooks(ABC):
 
     @abstractmethod
     def note_delivered(self, event_id: str) -> None: ...
+
+    @property
+    @abstractmethod
+    def registration_id(self) -> str:
+        """That of the endpoint which is sent to."""
 
     @property
     def settings(self) -> Json:
@@ -63,11 +73,15 @@ class Webhooks(ABC):
 
     def announce(self, event_id: str, event_type: str) -> None:
         settings = self.settings
-        if not settings["url"]:
+        if not settings["url"] or not self._is_wanted(event_type):
             return
-        status = FIRST_STATUS_BY_MODE[settings["mode"]]
-        for _ in range(2 if settings["duplicate"] else 1):
-            self._add(event_id, event_type, status, settings["delay_seconds"])
+        chance = random.Random(f"{settings['seed']} {self.provider} {len(self.deliveries)}")
+        is_dropped = chance.random() < settings["drop_share"]
+        is_doubled = chance.random() < settings["duplicate_share"] and not is_dropped
+        status = FIRST_STATUS_BY_MODE["drop" if is_dropped else settings["mode"]]
+        for _ in range(2 if settings["duplicate"] or is_doubled else 1):
+            delay = settings["delay_seconds"] + chance.uniform(0, settings["scatter_seconds"])
+            self._add(event_id, event_type, status, delay)
 
     def resend(self, event_id: str, event_type: str) -> Json:
         delivery = self._add(event_id, event_type, "pending", 0)
@@ -103,6 +117,10 @@ class Webhooks(ABC):
             for delivery in batch:
                 self._attempt(delivery)
 
+    def _is_wanted(self, event_type: str) -> bool:
+        asked = self.registrations.get(self.registration_id)
+        return not asked or bool(asked["enabled"] and {"*", event_type} & set(asked["events"]))
+
     def _next_batch(self) -> list[Json]:
         with self._changed:
             while not self._closed:
@@ -131,7 +149,7 @@ class Webhooks(ABC):
         backoff = min(2 ** delivery["attempts"], LONGEST_BACKOFF_SECONDS)
         delivery.update(attempts=delivery["attempts"] + 1, http_status=http_status, error=error)
         if http_status and 200 <= http_status < 300:
-            self._update(delivery, status="delivered")
+            self._update(delivery, status="delivered", arrival=self._store.next_number("arrivals"))
             self.note_delivered(delivery["event_id"])
         elif now >= delivery["created"] + RETRY_FOR_SECONDS:
             self._update(delivery, status="failed")
@@ -148,6 +166,7 @@ class Webhooks(ABC):
             "attempts": 0,
             "http_status": None,
             "error": None,
+            "arrival": None,
             "created": now,
         }
         self._update(delivery, status=status, due=now + delay)
