@@ -4,6 +4,7 @@ import logging
 from typing import Any
 
 from celery import signature
+from celery.canvas import Signature
 from django.db import connection, transaction
 from django.urls import reverse
 
@@ -38,7 +39,8 @@ STORE = """
 
 def store(
     provider: str, notification: Notification, payload: str, *, was_fetched: bool = False
-) -> None:
+) -> int | None:
+    """Stores the event. Returns its id if a worker should now be woken for it."""
     now = clock.now()
     reason = notification.ignored_because
     identity = [provider, notification.id, notification.type, notification.object_id, payload]
@@ -50,8 +52,7 @@ def store(
     with connection.cursor() as cursor:
         cursor.execute(STORE, [*identity, was_fetched, *state])
         row = cursor.fetchone()
-    if row and not reason:
-        _wake(row[0])
+    return row[0] if row and not reason else None
 
 
 def process(event_pk: int) -> None:
@@ -90,7 +91,7 @@ def replay(event: WebhookEvent) -> None:
         due_at=now,
         wake_at=resend_at(now, now),
     )
-    _wake(event.pk)
+    wake(task_for(event.pk))
 
 
 @transaction.atomic
@@ -105,7 +106,7 @@ def sweep() -> int:
     )
     for event in due:
         event.wake_at = resend_at(now, event.due_at or now)
-        _wake(event.pk)
+        wake(task_for(event.pk))
     WebhookEvent.objects.bulk_update(due, ["wake_at"])
     return len(due)
 
@@ -152,5 +153,5 @@ def _record_failure(event: WebhookEvent, error: Exception) -> None:
         )
 
 
-def _wake(event_pk: int) -> None:
-    wake(signature("events.process", args=(event_pk,), queue="providers"))
+def task_for(*event_pks: int) -> Signature:
+    return signature("events.process", args=event_pks, queue="providers")

@@ -6,8 +6,9 @@ from billing.portal import sessions
 
 
 @shared_task(name="events.process")
-def process_event(event_pk: int) -> None:
-    events.process(event_pk)
+def process_events(*event_pks: int) -> None:
+    for event_pk in event_pks:
+        events.process(event_pk)
 
 
 @shared_task(name="events.sweep")

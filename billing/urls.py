@@ -7,8 +7,7 @@ from billing.portal import account_pages, license_pages, plan_pages, reorder_pag
 # providers count it as a failed delivery.
 urlpatterns = [
     re_path(r"^buy/(?P<slug>[\w-]+)/?$", buy_page.buy, name="buy"),
-    re_path(r"^billing/webhook(?:/stripe)?/?$", webhooks.receive, {"provider": "stripe"}),
-    re_path(r"^billing/webhook/paypal/?$", webhooks.receive, {"provider": "paypal"}),
+    *webhooks.urlpatterns,
     path("", include("billing.api.urls")),
     path("orders/<uuid:order_id>/cancel", plan_pages.cancel, name="cancel"),
     path("orders/<uuid:order_id>/plan", plan_pages.change_plan, name="change-plan"),

@@ -130,8 +130,8 @@ USE_X_FORWARDED_HOST = TRUSTED_PROXIES > 0
 SECURE_SSL_REDIRECT = SECURE_HSTS_INCLUDE_SUBDOMAINS = MODE == "live"
 SECURE_HSTS_SECONDS = 365 * 24 * 3600 if MODE == "live" else 0
 SECURE_SSL_HOST = urlsplit(PUBLIC_URL).netloc
-# A provider counts a redirect as a failed delivery, and a load balancer as a dead process.
-SECURE_REDIRECT_EXEMPT = [r"^billing/webhook(/|$)", *(f"^{path[1:]}/?$" for path in probes.PATHS)]
+# A load balancer takes a redirect for a dead process.
+SECURE_REDIRECT_EXEMPT = [f"^{path[1:]}/?$" for path in probes.PATHS]
 # HSTS preloading binds the seller's whole domain in every browser, which is not ours to ask for.
 SILENCED_SYSTEM_CHECKS = ["security.W021"] if MODE == "live" else []
 DATA_UPLOAD_MAX_MEMORY_SIZE = 1024 * 1024
@@ -159,6 +159,7 @@ INSTALLED_APPS = [
 ]
 
 MIDDLEWARE = [
+    "billing.webhooks.before_all_else",
     "config.monitoring.probes.at_any_host",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",

@@ -14,6 +14,7 @@ from billing.providers import get_provider
 from billing.providers.base import InvalidWebhook
 from billing.runtime import clock, pacing
 from billing.runtime.failures import Failure
+from billing.runtime.wakeups import wake
 
 logger = logging.getLogger(__name__)
 
@@ -78,7 +79,7 @@ def _fetch(name: str, since: datetime, until: datetime) -> None:
         for payload in provider.undelivered_events(since, until):
             with suppress(InvalidWebhook):
                 notification = provider.parse_webhook(payload)
-                if not (
-                    notification.ignored_because or stored.filter(event_id=notification.id).exists()
-                ):
-                    events.store(name, notification, payload, was_fetched=True)
+                if notification.ignored_because or stored.filter(event_id=notification.id).exists():
+                    continue
+                if event_pk := events.store(name, notification, payload, was_fetched=True):
+                    wake(events.task_for(event_pk))

@@ -1,5 +1,6 @@
 """The time by which everything falls due. Only the sandbox can move it."""
 
+import os
 from datetime import datetime, timedelta
 
 from django.conf import settings
@@ -9,6 +10,11 @@ from django.utils import timezone
 def now() -> datetime:
     # The simulator writes its lead over the wall clock to a file. Asking it over HTTP would put
     # a network call inside transactions, and caching the answer would let the two drift apart.
-    if path := settings.SANDBOX_CLOCK_FILE:
-        return timezone.now() + timedelta(seconds=float(path.read_text()))
-    return timezone.now()
+    if not (path := settings.SANDBOX_CLOCK_FILE):
+        return timezone.now()
+    # `read_text` takes five times as long, and every step and webhook asks the time.
+    file = os.open(path, os.O_RDONLY)
+    try:
+        return timezone.now() + timedelta(seconds=float(os.read(file, 64)))
+    finally:
+        os.close(file)

@@ -18,14 +18,16 @@ SLOWEST_RESEND = timedelta(minutes=2)
 
 def wake(task: Signature) -> None:
     """Sends the task after the current transaction commits, and never after a rollback."""
+    transaction.on_commit(lambda: send_now(task))
 
-    def send() -> None:
-        try:
-            task.apply_async()
-        except Exception as error:
-            logger.warning("Broker unreachable (%s); the sweep will do it.", type(error).__name__)
 
-    transaction.on_commit(send)
+def send_now(task: Signature) -> bool:
+    try:
+        task.apply_async()
+    except Exception as error:
+        logger.warning("Broker unreachable (%s); the sweep will do it.", type(error).__name__)
+        return False
+    return True
 
 
 def resend_at(now: datetime, due_at: datetime) -> datetime:

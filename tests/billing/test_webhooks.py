@@ -1,7 +1,13 @@
-import pytest
-from django.db import connection
+from contextlib import suppress
+from types import SimpleNamespace
 
+import pytest
+from django.db import OperationalError, connection
+from django.test import RequestFactory
+
+from billing import webhooks
 from billing.models import License, Payment, WebhookEvent
+from billing.runtime.courier import Courier
 from fulfilment.models import Alert, Run
 from tests.support.races import together
 from tests.support.shop import CONFIRMATION, event_body, signature
@@ -96,6 +102,40 @@ def test_an_event_that_cannot_be_stored_is_not_acknowledged(shop):
             assert shop.post_webhook(event_body()).status_code == 503
         finally:
             cursor.execute("ALTER TABLE out_of_reach RENAME TO billing_webhookevent")
+
+
+def test_a_connection_that_died_while_idle_costs_no_event(shop):
+    body = event_body()
+    request = RequestFactory().post(
+        "/billing/webhook", body, "application/json", headers={"Stripe-Signature": signature(body)}
+    )
+    with suppress(OperationalError):
+        connection.cursor().execute("SELECT pg_terminate_backend(pg_backend_pid())")
+    assert webhooks.receive(request, "stripe").status_code == 200
+    assert WebhookEvent.objects.count() == 1
+
+
+def test_a_burst_is_acknowledged_while_the_broker_stalls_and_shares_messages(shop, worker):
+    worker.redis.client_pause(60_000, all=False)
+    try:
+        answers = [shop.post_webhook(event_body(event_id=f"evt_{n}")) for n in range(12)]
+    finally:
+        worker.redis.client_unpause()
+    assert {answer.status_code for answer in answers} == {200}
+    assert worker.waiting() <= 4
+
+    # A stall of over two seconds loses the message, as on a slow machine it may.
+    worker.wait(seconds=10)
+    assert [event.status for event in WebhookEvent.objects.all()] == ["ignored"] * 12
+
+
+def test_the_courier_loses_no_id_and_sends_none_twice():
+    sent = []
+    courier = Courier(lambda *ids: SimpleNamespace(apply_async=lambda: sent.append(ids)))
+    together(*[lambda n=n: [courier.carry(n * 50 + i) for i in range(50)] for n in range(4)])
+    courier.wait_until_idle()
+    assert sorted(each for ids in sent for each in ids) == list(range(200))
+    assert max(map(len, sent)) <= 20
 
 
 def test_one_event_delivered_twice_at_once_is_acted_on_once(shop, simulator, worker):

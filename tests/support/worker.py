@@ -1,14 +1,13 @@
 """A worker that takes its messages from the real broker, but only when a test says so."""
 
-from datetime import timedelta
 from functools import cache
 
 import redis
 from celery.app.trace import trace_task
 from django.conf import settings
 
-from billing.runtime import clock
 from billing.runtime.wakeups import QUEUES
+from billing.webhooks import courier
 from config.celery import SCHEDULE, app
 
 
@@ -31,9 +30,11 @@ class Worker:
         self.handled = []
 
     def lose_messages(self):
+        courier.wait_until_idle()
         self.redis.flushall()
 
     def waiting(self):
+        courier.wait_until_idle()
         return sum(self.redis.llen(queue) for queue in QUEUES)
 
     def drain(self, queues=QUEUES):
@@ -52,11 +53,8 @@ class Worker:
         self.simulator.post("clock", **duration)
         self.tick()
 
-    def wait_until(self, moment, **later):
-        seconds = (moment + timedelta(**later) - clock.now()).total_seconds()
-        self.wait(seconds=max(seconds, 0))
-
     def _filled(self, queues):
+        courier.wait_until_idle()
         # One round trip. Asking the channel takes one for each priority of each empty queue.
         keys = set(self.redis.keys())
         return [queue for queue in queues if queue.encode() in keys]
