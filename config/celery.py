@@ -1,5 +1,6 @@
 """The Celery app and beat's schedule."""
 
+import logging
 import os
 import socket
 from typing import Any
@@ -98,3 +99,4 @@ def forget_logged_ids(**_: Any) -> None:
 @signals.setup_logging.connect
 def keep_djangos_logging(**_: Any) -> None:
     """Celery replaces the logging set-up unless this signal has a receiver."""
+    logging.captureWarnings(True)

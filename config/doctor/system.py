@@ -76,7 +76,7 @@ def check_workers() -> Verdict:
     unserved = ", ".join(queue for queue in QUEUES if queue not in served)
     return problem(
         f"None serves {unserved}." if served else "None answers.",
-        "Start `celery --app config.celery worker`, with this REDIS_URL and without --queues.",
+        "Start `tillkeeper worker`, with this REDIS_URL and without --queues.",
     )
 
 
@@ -84,5 +84,5 @@ def check_beat() -> Verdict:
     age = Heartbeat.ages()[Heartbeat.BEAT]
     detail = "It has never run." if age is None else f"Its last heartbeat was {age:.0f} s ago."
     if age is None or age > LONGEST_BEAT_SILENCE_SECONDS:
-        return problem(detail, "Start `celery --app config.celery beat`, with this DATABASE_URL.")
+        return problem(detail, "Start `tillkeeper beat`, with this DATABASE_URL.")
     return ok(detail)

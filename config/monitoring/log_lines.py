@@ -33,7 +33,7 @@ def _fields(record: logging.LogRecord) -> dict[str, object]:
         "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
         "level": record.levelname,
         "logger": record.name,
-        "message": redaction.without_addresses(_message(record)),
+        "message": redaction.masked(_message(record)),
         **_ids_in_request(record),
         **logs.ids_of(record),
     }

@@ -16,13 +16,14 @@ PLAIN_SPOKEN = {
     "redis.exceptions.ConnectionError",
     "redis.exceptions.TimeoutError",
 }
+QUERY_STRING = re.compile(r"\?\w{1,64}=\S*")
 EMAIL_ADDRESS = re.compile(r"[\w.+'-]{1,64}(?:@|%40)(?:[\w-]{1,63}\.){1,8}[^\W\d_]{2,63}")
 
 
 def summary(error: BaseException) -> str:
     kinds = {f"{kind.__module__}.{kind.__name__}" for kind in type(error).__mro__}
     first_line = str(error).partition("\n")[0] if kinds & PLAIN_SPOKEN else ""
-    return without_addresses(f"{type(error).__name__}: {first_line}".removesuffix(": "))
+    return masked(f"{type(error).__name__}: {first_line}".removesuffix(": "))
 
 
 def trace(error: BaseException) -> str:
@@ -36,7 +37,9 @@ def trace(error: BaseException) -> str:
     )
 
 
-def without_addresses(text: str) -> str:
+def masked(text: str) -> str:
+    """Masks email addresses, and query strings: that of an order's link opens the order."""
+    text = QUERY_STRING.sub("?<query>", text)
     return EMAIL_ADDRESS.sub("<email>", text) if "@" in text or "%40" in text else text
 
 

@@ -10,7 +10,7 @@ from datetime import datetime
 import redis
 from django.conf import settings
 from django.db import Error, connection, transaction
-from django.db.models import Count, Min, Q
+from django.db.models import Count, Min, OuterRef, Subquery, Sum
 
 from billing.models import Installation, WebhookEvent
 from billing.runtime import clock
@@ -78,15 +78,15 @@ def work() -> Work | None:
     """None if the database does not answer in time."""
     with suppress(Error), transaction.atomic():
         with connection.cursor() as cursor:
-            cursor.execute(f"SET LOCAL statement_timeout = '{QUERY_TIMEOUT}'")
+            # Compiling a query would take PostgreSQL many times longer than running it.
+            cursor.execute(f"SET LOCAL statement_timeout = '{QUERY_TIMEOUT}'; SET LOCAL jit = off")
         now = clock.now()
-        troubled = _troubled_steps()
         return Work(
             unprocessed_events=_unprocessed_events(now),
             failed_events=WebhookEvent.objects.filter(status=WebhookEvent.Status.FAILED).count(),
             due_steps=_due_steps(now),
-            retrying_steps=troubled["retrying"],
-            failed_steps=troubled["failed"],
+            retrying_steps=_steps_that_are(Step.Status.RETRYING),
+            failed_steps=_steps_that_are(Step.Status.FAILED),
             open_alerts=Alert.objects.filter(resolved_at=None).count(),
             open_findings=Finding.objects.filter(needs_person=True, resolved_at=None).count(),
             heartbeat_age_seconds=Heartbeat.ages(),
@@ -114,13 +114,13 @@ def _due_steps(now: datetime) -> dict[str, Backlog]:
     return backlogs
 
 
-def _troubled_steps() -> dict[str, int]:
-    # Through their runs, which are indexed by status: steps are written too often to be.
+def _steps_that_are(status: Step.Status) -> int:
+    # Through their runs, which are indexed by status: steps are written too often to be. As a
+    # join, PostgreSQL would read every step once a thousand runs were in trouble.
     runs = Run.objects.filter(status__in=[Run.Status.RETRYING, Run.Status.FAILED])
-    return Step.objects.filter(run__in=runs).aggregate(
-        retrying=Count("pk", filter=Q(status=Step.Status.RETRYING)),
-        failed=Count("pk", filter=Q(status=Step.Status.FAILED)),
-    )
+    steps = Step.objects.filter(run=OuterRef("pk"), status=status).order_by().values("run")
+    counted = Subquery(steps.annotate(count=Count("*")).values("count"))
+    return int(runs.aggregate(total=Sum(counted, default=0))["total"])
 
 
 def _last_reconciliations(now: datetime) -> dict[str, Reconciliation]:

@@ -28,6 +28,7 @@ def web(
         # Longer than a load balancer's usual minute, or it sends on connections that we close.
         "--keep-alive=75",
         *(f"--graceful-timeout={GRACE_SECONDS - 5}", "--no-control-socket", "--log-level=warning"),
+        "--logger-class=config.monitoring.web_log.WebLog",
     ]
     # On SIGTERM the master takes its workers with it.
     return _python("web", arguments, environment, _answers(port, "/healthz"), signal.SIGTERM)

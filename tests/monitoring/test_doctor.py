@@ -15,8 +15,9 @@ from billing.providers import get_provider
 from billing.providers.paypal import client as paypal
 from billing.providers.paypal.endpoints import WEBHOOKS
 from billing.runtime.wakeups import QUEUES
+from config import environment
 from config.celery import app
-from config.doctor import delivery, system
+from config.doctor import delivery, start, system
 from config.stack.ports import free_port
 from fulfilment.alerts import open_alert
 from reconciliation.models import Heartbeat
@@ -208,3 +209,13 @@ def test_registering_works_before_there_is_a_secret_or_a_database(simulator, tmp
     registered = run(tmp_path, "doctor", "--register-webhooks", **given)
     assert "Set STRIPE_WEBHOOK_SECRET=whsec_" in registered.stdout, registered.stderr
     assert (refused.returncode, registered.returncode) == (1, 0)
+
+
+def test_live_keys_and_an_address_are_enough_to_register(monkeypatch):
+    live = {"STRIPE_SECRET_KEY": "sk_live_1", "PUBLIC_URL": "https://pay.example.com"}
+    live |= {"PAYPAL_CLIENT_ID": "id", "PAYPAL_CLIENT_SECRET": "secret", "PAYPAL_MODE": "live"}
+    adopted = {}
+    monkeypatch.setattr(environment, "gather", lambda: live)
+    monkeypatch.setattr(environment, "adopt", adopted.update)
+    start.adopt_settings_for_registering()
+    assert environment.parse(adopted).items() >= live.items()

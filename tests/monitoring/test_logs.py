@@ -6,11 +6,13 @@ import re
 import pytest
 from celery.app.trace import trace_task
 from django.db import OperationalError, transaction
+from gunicorn.config import Config
 
 from billing.models import WebhookEvent
 from billing.runtime import logs
 from config.celery import app
 from config.monitoring.log_lines import JsonLines, TextLines
+from config.monitoring.web_log import WebLog
 from fulfilment import analytics
 from tests.support.shop import fresh, steps_of
 
@@ -81,6 +83,11 @@ def test_a_failed_task_keeps_its_message_only_if_it_is_an_outage(worker, written
     assert (outage["error"], bug["error"]) == ("OperationalError: refused", "KeyError")
     assert ("traceback" in outage, "traceback" in bug) == (False, True)
     assert PERSON["name"] not in str(bug)
+
+
+def test_gunicorns_lines_are_json_too_and_lose_a_links_key(written):
+    WebLog(Config()).error("Error handling request %s", "/orders/7?key=opens-the-order")
+    assert [line["message"] for line in written()] == ["Error handling request /orders/7?<query>"]
 
 
 def test_text_has_the_same_fields():
