@@ -10,12 +10,12 @@ from datetime import datetime
 import redis
 from django.conf import settings
 from django.db import Error, connection, transaction
-from django.db.models import Count, Min, OuterRef, Subquery, Sum
+from django.db.models import Count, Min
 
 from billing.models import Installation, WebhookEvent
 from billing.runtime import clock
 from billing.runtime.wakeups import QUEUES, SLOWEST_RESEND
-from fulfilment.models import Alert, Run, Step
+from fulfilment.models import Alert, Step
 from reconciliation.comparison.running import scopes
 from reconciliation.models import Comparison, Finding, Heartbeat
 
@@ -78,15 +78,14 @@ def work() -> Work | None:
     """None if the database does not answer in time."""
     with suppress(Error), transaction.atomic():
         with connection.cursor() as cursor:
-            # Compiling a query would take PostgreSQL many times longer than running it.
-            cursor.execute(f"SET LOCAL statement_timeout = '{QUERY_TIMEOUT}'; SET LOCAL jit = off")
+            cursor.execute(f"SET LOCAL statement_timeout = '{QUERY_TIMEOUT}'")
         now = clock.now()
         return Work(
             unprocessed_events=_unprocessed_events(now),
             failed_events=WebhookEvent.objects.filter(status=WebhookEvent.Status.FAILED).count(),
             due_steps=_due_steps(now),
-            retrying_steps=_steps_that_are(Step.Status.RETRYING),
-            failed_steps=_steps_that_are(Step.Status.FAILED),
+            retrying_steps=Step.objects.filter(status=Step.Status.RETRYING).count(),
+            failed_steps=Step.objects.filter(status=Step.Status.FAILED).count(),
             open_alerts=Alert.objects.filter(resolved_at=None).count(),
             open_findings=Finding.objects.filter(needs_person=True, resolved_at=None).count(),
             heartbeat_age_seconds=Heartbeat.ages(),
@@ -112,15 +111,6 @@ def _due_steps(now: datetime) -> dict[str, Backlog]:
         age = max(so_far.oldest_age_seconds, _age(oldest, now))
         backlogs[queue] = Backlog(so_far.count + count, age)
     return backlogs
-
-
-def _steps_that_are(status: Step.Status) -> int:
-    # Through their runs, which are indexed by status: steps are written too often to be. As a
-    # join, PostgreSQL would read every step once a thousand runs were in trouble.
-    runs = Run.objects.filter(status__in=[Run.Status.RETRYING, Run.Status.FAILED])
-    steps = Step.objects.filter(run=OuterRef("pk"), status=status).order_by().values("run")
-    counted = Subquery(steps.annotate(count=Count("*")).values("count"))
-    return int(runs.aggregate(total=Sum(counted, default=0))["total"])
 
 
 def _last_reconciliations(now: datetime) -> dict[str, Reconciliation]:

@@ -117,7 +117,11 @@ class Step(models.Model):
             )
             for field, name in [("wake_at", "step_due"), ("leased_until", "step_leased")]
         ] + [
-            models.Index(fields=["name"], condition=models.Q(status="waiting"), name="step_waiting")
+            models.Index(
+                fields=["status", "name"],
+                condition=models.Q(status__in=["retrying", "waiting", "failed"]),
+                name="step_held_up",
+            )
         ]
 
     def __str__(self) -> str:

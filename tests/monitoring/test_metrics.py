@@ -144,7 +144,7 @@ def test_the_queries_read_neither_history_nor_sleepers(db, runs):
     sleeper = Step.objects.create(
         run=run, name="asleep", position=1, status="sleeping", due_at=later, wake_at=later
     )
-    copy(run, runs, subject="n", status="CASE mod(n, 50) WHEN 0 THEN 'retrying' ELSE status END")
+    copy(run, runs, subject="n")
     first = Run.objects.get(subject="1").pk
     copy(step, runs * 10, run_id=f"{first} + mod(n, {runs})", name="n")
     copy(sleeper, runs, run_id=f"{first} + n - 1")
@@ -158,7 +158,7 @@ def test_the_queries_read_neither_history_nor_sleepers(db, runs):
     with connection.cursor() as cursor:
         for sql in selects:
             cursor.execute(f"EXPLAIN (ANALYZE, FORMAT JSON) {sql}")
-            assert rows_read(cursor.fetchone()[0][0]["Plan"]) < runs / 2, sql
+            assert rows_read(cursor.fetchone()[0][0]["Plan"]) < 10, sql
 
 
 def test_each_alert_uses_our_metrics_and_has_a_section_in_the_runbook(db, client):
