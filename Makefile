@@ -20,7 +20,7 @@ run: .venv/.installed
 demo: .venv/.installed
 	@exec $(BIN)/python manage.py demo $(ARGS)
 
-bench: .venv/.installed-dev
+bench: .venv/.installed-dev .venv-peers/.installed
 	$(BIN)/python -m benchmarks --only $(ONLY) $(if $(JSON),--json $(JSON))
 
 chaos: .venv/.installed-dev
@@ -64,3 +64,9 @@ $(BIN)/pip:
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --requirement requirements-dev.txt \
 		|| $(BIN)/python -m pip install --quiet --requirement requirements-dev.txt
 	@touch $@ .venv/.installed
+
+# dj-stripe needs an older Stripe SDK than ours, and no peer belongs among our dependencies.
+.venv-peers/.installed: benchmarks/peers/requirements.txt | $(BIN)/pip
+	$(BIN)/python -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --requirement $<
+	@touch $@

@@ -13,6 +13,11 @@ from benchmarks.harness import Figure
 from config.stack.terminal import plain_console
 
 SUITES: list[str] = [
+    "webhooks",
+    "steps",
+    "backlog",
+    "outage",
+    "purchases",
     "pages",
     "reconciliation",
 ]
