@@ -9,7 +9,7 @@ from django.db import transaction
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from billing import fraud, offers, signals
+from billing import fraud, lost_prices, offers, signals
 from billing.models import AuditEntry, Customer, Installation, Order, Price
 from billing.money import Money
 from billing.providers import get_provider
@@ -65,6 +65,7 @@ def start_checkout(request: CheckoutRequest, actor: str) -> Order:
         locale=order.locale,
         entitlement_id=order.entitlement_id,
         metadata=order.metadata,
+        price_terms=lost_prices.terms_of(order.price),
     )
     problem = f"price:{order.price_id}:{order.provider}"
     try:

@@ -1,6 +1,7 @@
 """What a checkout's snapshot means for its order. All of it runs inside sync's transaction."""
 
 import logging
+from uuid import uuid5
 
 from billing import entitlements, fraud, offers, payments, signals, subscriptions
 from billing.cleaning import one_line
@@ -15,9 +16,11 @@ from billing.models import (
     Subscription,
 )
 from billing.providers.snapshots import (
+    Buyer,
     CheckoutSnapshot,
     CheckoutState,
     DeclineSnapshot,
+    SaleTag,
     SubscriptionSnapshot,
 )
 from billing.runtime import clock, logs
@@ -78,24 +81,15 @@ def rebuild(snapshot: CheckoutSnapshot, source: Source) -> Order:
             f"{snapshot.id} sold the price {tag.price}, which is not in the catalog. "
             "Add it under that name, then try again."
         )
-    email = buyer.email.lower()
-    customer = None
-    if tag.external_id:
-        customer, _ = Customer.objects.get_or_create(
-            external_id=tag.external_id,
-            organization=tag.organization,
-            defaults={"email": email, "locale": tag.locale, "github_username": tag.github_username},
-        )
-    elif tag.entitlement_id and (
-        extended := Entitlement.objects.filter(id=tag.entitlement_id).first()
-    ):
-        customer = extended.customer
+    customer = _customer_of_lost_sale(tag, buyer)
     order = Order.objects.create(
         id=tag.order_id,
         provider=snapshot.provider,
         checkout_id=snapshot.id,
         customer=customer,
-        email=email,
+        is_rebuilt=True,
+        # The provider may know them by another address.
+        email=(customer and customer.email) or buyer.email.lower(),
         organization=tag.organization,
         locale=tag.locale,
         github_username=tag.github_username,
@@ -113,6 +107,23 @@ def rebuild(snapshot: CheckoutSnapshot, source: Source) -> Order:
     )
     AuditEntry.record("order.rebuilt", source, "Rebuilt from the provider's record", order)
     return order
+
+
+def _customer_of_lost_sale(tag: SaleTag, buyer: Buyer) -> Customer | None:
+    if tag.external_id:
+        return Customer.objects.get_or_create(
+            external_id=tag.external_id,
+            organization=tag.organization,
+            defaults={
+                "email": buyer.email.lower(),
+                "name": one_line(buyer.name)[:200],
+                "locale": tag.locale,
+                "github_username": tag.github_username,
+            },
+        )[0]
+    # An order that adds to this one may have been rebuilt first.
+    shared = Entitlement.objects.filter(id=tag.entitlement_id or tag.order_id).first()
+    return shared.customer if shared else None
 
 
 def _submit(order: Order, snapshot: CheckoutSnapshot) -> None:
@@ -181,6 +192,8 @@ def _pay(
 
 def _new_guest(order: Order) -> Customer:
     return Customer.objects.create(
+        # The same again if the order is rebuilt.
+        id=uuid5(order.id, "guest"),
         email=order.email,
         name=order.name,
         organization=order.organization,

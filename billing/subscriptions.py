@@ -2,6 +2,7 @@
 
 from copy import copy
 from datetime import datetime, timedelta
+from uuid import uuid5
 
 from django.urls import reverse
 
@@ -39,6 +40,8 @@ def apply(order: Order, snapshot: SubscriptionSnapshot, source: Source) -> Subsc
         provider=snapshot.provider,
         provider_id=snapshot.id,
         defaults={
+            # The seller's app holds this id, so a rebuilt order's subscription has it again.
+            "id": uuid5(order.id, "subscription"),
             "order": order,
             "customer": order.buyer,
             "entitlement": order.entitlement,

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from django.db import transaction
 
-from billing import entitlements, orders, signals, subscriptions
+from billing import entitlements, lost_prices, orders, signals, subscriptions
 from billing.models import Installation, Order, Payment, Source, Subscription
 from billing.providers import get_provider
 from billing.providers.base import Provider
@@ -48,8 +48,11 @@ def sync_checkout(
     with ExitStack() as locks:
         locks.enter_context(exclusive(f"{provider} checkout {checkout_id}", patience=patience))
         snapshot = adapter.read_checkout(checkout_id)
-        if snapshot and not stored.exists() and not _is_lost_sale(snapshot):
-            return None
+        if snapshot and not stored.exists():
+            if snapshot.tag is None or not _is_lost_sale(snapshot):
+                return None
+            # Before its subscription is read, which looks the plan up in the catalog.
+            lost_prices.bring_back(snapshot.tag, snapshot.total.currency, source)
         is_banned = stored.filter(customer__banned_at__isnull=False).exists
         if snapshot and snapshot.state == CheckoutState.APPROVED and not is_banned():
             snapshot = adapter.capture(checkout_id)

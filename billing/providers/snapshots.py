@@ -23,6 +23,8 @@ class SaleTag:
     # The entitlement that the order adds to, if it is not the first.
     entitlement_id: UUID | None = None
     metadata: dict[str, str] = field(default_factory=dict)
+    # See `billing.lost_prices`.
+    price_terms: str = ""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,10 @@ from billing.runtime import http
 from billing.runtime.failures import Failure, StaffMustAct, http_failure
 
 
+class KeyTaken(StaffMustAct):
+    """Resend has had other words under this idempotency key."""
+
+
 class ResendBackend(EmailBackend):
     def build_message_payload(self, message: EmailMessage, defaults: dict[str, Any]) -> Any:
         payload = super().build_message_payload(message, defaults)
@@ -52,7 +56,7 @@ def _failure(error: Any) -> Failure:
     if response is None:
         return http.no_answer("Resend", error)
     if response.status_code == 409 and "invalid_idempotent_request" in response.text:
-        return StaffMustAct(
+        return KeyTaken(
             "Resend has already taken a different mail under this key, so one was probably sent. "
             "Look in Resend's log; a retry after 24 hours would send it again."
         )

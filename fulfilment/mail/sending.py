@@ -17,6 +17,7 @@ from billing.runtime import clock
 from billing.runtime.failures import Failure, StaffMustAct, TryLater
 from fulfilment.engine.outcomes import Skip
 from fulfilment.mail.rendering import render
+from fulfilment.mail.resend import KeyTaken
 from fulfilment.models import Email
 
 WITHHELD = "withheld-from-this-copy"
@@ -101,10 +102,12 @@ def send(
     if email.sent_at is None:
         try:
             email.message_id = _deliver(email, secret or WITHHELD)
-        except StaffMustAct:
+        except StaffMustAct as refusal:
             # It surely never left, so the retry may use whatever staff mend in the meantime.
             if is_first_attempt:
                 email.delete()
+            if isinstance(refusal, KeyTaken) and order and order.is_rebuilt:
+                raise Skip("It was sent before the backup was restored.") from None
             raise
         email.sent_at = clock.now()
         email.save(update_fields=["message_id", "sent_at"])

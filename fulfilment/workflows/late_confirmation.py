@@ -3,7 +3,6 @@ back before it could leave. A renewal, a failed refund or a lifted ban can bring
 
 from typing import Any
 
-from django.db.models import QuerySet
 from django.dispatch import receiver
 
 from billing import signals
@@ -12,7 +11,7 @@ from billing.runtime.failures import TryLater
 from fulfilment.engine import runs
 from fulfilment.engine.outcomes import Skip
 from fulfilment.engine.workflow import StepContext, Workflow
-from fulfilment.models import Step
+from fulfilment.models import Run, Step
 from fulfilment.workflows.purchase import confirm, email_confirmation, purchase
 
 late_confirmation = Workflow("late-confirmation")
@@ -21,7 +20,7 @@ late_confirmation = Workflow("late-confirmation")
 @receiver(signals.access_restored)
 def start_late_confirmation(order: Order, entry: AuditEntry, **_: Any) -> None:
     # One that is running may have seen the access gone, and be about to skip.
-    if _first_try(order).filter(status__in=[Step.Status.SKIPPED, Step.Status.RUNNING]).exists():
+    if _first_try(order) in {Step.Status.SKIPPED, Step.Status.RUNNING}:
         subject = f"{order.pk}:{entry.at.timestamp():.6f}"
         runs.start(late_confirmation, subject, topic=order.topic, order_id=str(order.pk))
 
@@ -29,7 +28,7 @@ def start_late_confirmation(order: Order, entry: AuditEntry, **_: Any) -> None:
 @late_confirmation.step(queue="mail")
 def email_late_confirmation(step: StepContext) -> object:
     order = Order.objects.get(pk=step.input["order_id"])
-    status = _first_try(order).values_list("status", flat=True).first()
+    status = _first_try(order)
     if status == Step.Status.RUNNING:
         raise TryLater("The purchase's own confirmation is being sent.")
     if status != Step.Status.SKIPPED:
@@ -38,7 +37,12 @@ def email_late_confirmation(step: StepContext) -> object:
     return confirm(order, key=f"{late_confirmation.name}:{order.pk}")
 
 
-def _first_try(order: Order) -> QuerySet[Step]:
-    return Step.objects.filter(
-        run__workflow=purchase.name, run__subject=str(order.pk), name=email_confirmation.__name__
-    )
+def _first_try(order: Order) -> str | None:
+    """The status of the purchase's own confirmation."""
+    name = email_confirmation.__name__
+    run = Run.objects.filter(workflow=purchase.name, subject=str(order.pk))
+    status = Step.objects.filter(run__in=run, name=name).values_list("status", flat=True).first()
+    if status or not run.exclude(pruned_at=None).exists():
+        return status
+    was_sent = order.emails.filter(key=f"{purchase.name}:{order.pk}:{name}").exists()
+    return Step.Status.SUCCEEDED if was_sent else Step.Status.SKIPPED

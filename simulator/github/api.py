@@ -89,12 +89,15 @@ def get_repository(world: World, request: Request, owner: str, name: str) -> Rep
 @routes.on("GET", "/repos/{owner}/{repo}/collaborators")
 def list_collaborators(world: World, request: Request, owner: str, name: str) -> Reply:
     repository = _found(repositories.find(world, owner, name))
-    ids = [
-        repository["owner_id"],
-        *(row["id"] for row in repositories.collaborators(world, repository)),
-    ]
-    people = [_found(accounts.table(world).get(account_id)) for account_id in ids]
-    shown = [accounts.present(world, account) for account in people if account["type"] == "User"]
+    held = {repository["owner_id"]: "admin"}
+    held |= {row["id"]: row["permission"] for row in repositories.collaborators(world, repository)}
+    rising = list(repositories.ROLE_BY_PERMISSION)
+    shown = []
+    for account_id, permission in held.items():
+        account = _found(accounts.table(world).get(account_id))
+        rights = {right: rank <= rising.index(permission) for rank, right in enumerate(rising)}
+        if account["type"] == "User":
+            shown.append(accounts.present(world, account) | {"permissions": rights})
     return _paged(world, request, shown)
 
 

@@ -4,8 +4,8 @@ import pytest
 from django.core.management import call_command
 from django.db import connection, transaction
 
-from billing import events
-from billing.models import Grant, WebhookEvent
+from billing import entitlements, events
+from billing.models import Customer, Grant, WebhookEvent
 from billing.runtime import clock
 from fulfilment.engine import pruning as run_pruning
 from fulfilment.engine import runs
@@ -16,7 +16,7 @@ from reconciliation import missed_events, pruning
 from tests.admin.desk import act
 from tests.portal.visiting import from_the_app
 from tests.reconciliation.looking import found
-from tests.support.shop import add_plan, fresh, steps_of
+from tests.support.shop import add_plan, add_product, fresh, steps_of
 
 
 def what_went_out(simulator):
@@ -97,6 +97,31 @@ def test_a_pruned_sale_is_not_delivered_again_and_can_still_be_refunded(
     assert fresh(order).status == "refunded"
     assert {grant.status for grant in order.grants.all()} == {Grant.Status.REVOKED}
     assert simulator.inside() == []
+
+
+def test_after_pruning_only_a_confirmation_that_was_left_out_is_sent_when_access_returns(
+    shop, simulator, settings
+):
+    settings.RUN_RETENTION_DAYS = 1
+    price = add_product("key", ("license_key", ""), name="Key").slug
+    confirmed = shop.buy(price=price)
+    unconfirmed = shop.checkout(price=price, email="noor@example.com")
+    shop.pay(unconfirmed)
+    orders = [confirmed, unconfirmed]
+
+    def set_ban(moment):
+        Customer.objects.update(banned_at=moment)
+        for order in orders:
+            entitlements.refresh(order.entitlement_id, "staff:ada")
+        shop.worker.drain()
+
+    set_ban(clock.now())
+    simulator.post("clock", days=2)
+    pruning.prune()
+    assert not any(map(steps_of, orders))
+    assert [len(simulator.emails(order.email)) for order in orders] == [1, 0]
+    set_ban(None)
+    assert [len(simulator.emails(order.email)) for order in orders] == [1, 1]
 
 
 @pytest.fixture

@@ -48,7 +48,7 @@ def _order_params(order: Order, tag: SaleTag) -> Json:
         "unit_amount": to_paypal(price.money),
     }
     unit = {
-        "reference_id": price.slug,
+        "reference_id": f"{price.slug}:{tag.price_terms}",
         "custom_id": tags.to_custom_id(tag),
         "invoice_id": str(order.id),
         "description": name,

@@ -41,6 +41,7 @@ def read(order_id: str) -> CheckoutSnapshot | None:
     total = from_paypal(unit["amount"]) if "amount" in unit else Money(0, "")
     captures = unit.get("payments", {}).get("captures", [])
     paid = next((capture for capture in captures if capture["status"] in PAID), None)
+    slug, _, price_terms = unit.get("reference_id", "").partition(":")
     created = order.get("create_time")
     return CheckoutSnapshot(
         provider=client.NAME,
@@ -48,7 +49,8 @@ def read(order_id: str) -> CheckoutSnapshot | None:
         state=CheckoutState.PAID if paid else _unpaid_state(order, captures),
         tag=tags.from_custom_id(
             unit.get("custom_id", ""),
-            price=item.get("sku") or unit.get("reference_id", ""),
+            price=item.get("sku") or slug,
+            price_terms=price_terms,
             quantity=int(item.get("quantity", 1)),
         ),
         buyer=buyer(order.get("payer", {}) | order.get("payment_source", {}).get("paypal", {})),

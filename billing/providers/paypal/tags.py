@@ -23,6 +23,7 @@ def to_custom_id(tag: SaleTag) -> str:
         {"q": str(tag.quantity) if tag.quantity != 1 else ""},
         {"g": tag.github_username},
         {"l": tag.locale},
+        {"t": tag.price_terms},
     )
     for group in most_needed_first:
         part = urlencode({key: value for key, value in group.items() if value}, safe="@:|/")
@@ -31,8 +32,10 @@ def to_custom_id(tag: SaleTag) -> str:
     return text
 
 
-def from_custom_id(text: str, *, price: str = "", quantity: int = 1) -> SaleTag | None:
-    """`price` and `quantity` are what PayPal's other fields say, for a tag that had no room."""
+def from_custom_id(
+    text: str, *, price: str = "", quantity: int = 1, price_terms: str = ""
+) -> SaleTag | None:
+    """The options are what PayPal's other fields say, for a tag that had no room."""
     parts = FORMAT.fullmatch(text)
     if parts is None:
         return None
@@ -47,6 +50,7 @@ def from_custom_id(text: str, *, price: str = "", quantity: int = 1) -> SaleTag 
             organization=fields.get("o", ""),
             github_username=fields.get("g", ""),
             locale=fields.get("l", ""),
+            price_terms=fields.get("t", price_terms),
             entitlement_id=_unpacked(fields["e"]) if "e" in fields else None,
         )
     except ValueError:

@@ -13,7 +13,7 @@ QUANTITY = f"{PREFIX}quantity"
 ENTITLEMENT = f"{PREFIX}entitlement"
 REFUND = f"{PREFIX}refund"
 CUSTOMER = f"{PREFIX}customer"
-OPTIONAL_FIELDS = ("external_id", "organization", "github_username", "locale")
+OPTIONAL_FIELDS = ("external_id", "organization", "github_username", "locale", "price_terms")
 
 
 def to_metadata(tag: SaleTag) -> dict[str, str]:

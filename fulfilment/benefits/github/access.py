@@ -29,16 +29,20 @@ def ensure(grant: Grant, account: api.Account) -> RepositoryAccess:
         theirs = [each for each in api.invitations(repository) if each.invitee_id == account.id]
         live = next((each for each in theirs if each.is_live), None)
         is_in = api.is_collaborator(repository, account.login)
+        had_it = is_in or live is not None
+        if had_it and grant.order.is_rebuilt:
+            # The sale that the backup lacked let them in, unless they can do more than a buyer.
+            had_it = api.has_right(repository, account.id, "triage" if read_only else "admin")
         # Saved before inviting, or a retry would take our own invitation for earlier access.
         access, _ = RepositoryAccess.objects.get_or_create(
             repository=repository,
             user_id=account.id,
-            defaults={"login": account.login, "had_access_before": is_in or live is not None},
+            defaults={"login": account.login, "had_access_before": had_it},
         )
         access.grants.add(grant)
         access.login = account.login
         if access.status == Status.REMOVED:
-            access.status, access.had_access_before = Status.INVITING, is_in or live is not None
+            access.status, access.had_access_before = Status.INVITING, had_it
         # Inviting a collaborator again would lower their permission to ours.
         if not is_in and live is None:
             for dead in theirs:

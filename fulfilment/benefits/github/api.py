@@ -81,6 +81,11 @@ def collaborator_ids(repository: str) -> set[int]:
     return {each["id"] for each in _listed(f"/repos/{repository}/collaborators")}
 
 
+def has_right(repository: str, user_id: int, right: str) -> bool:
+    listed = _listed(f"/repos/{repository}/collaborators")
+    return any(each["id"] == user_id and each["permissions"].get(right) for each in listed)
+
+
 def invite(repository: str, login: str, *, read_only: bool) -> Invitation | None:
     """None if GitHub let them in at once, as it does a member of the organization."""
     # Without a permission, GitHub gives write access.
