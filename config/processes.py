@@ -69,7 +69,7 @@ COMMANDS = {"web": web, "worker": worker, "beat": beat}
 def become(program: Program) -> NoReturn:
     """Replaces this process, so that the supervisor's signals reach the program itself."""
     os.chdir(program.directory)
-    os.execve(program.command[0], list(program.command), program.environment)
+    os.execve(program.command[0], tuple(program.command), program.environment)
 
 
 def checked_environment() -> dict[str, str]:

@@ -42,7 +42,10 @@ def test_a_purchase_is_digital_carries_our_ids_and_shows_nothing_of_the_buyer(sh
     assert (wallet["shipping_preference"], wallet["user_action"]) == ("NO_SHIPPING", "PAY_NOW")
     assert "mira" not in str(params).lower()
     unit = sent_unit(simulator)
-    assert (unit["reference_id"].split(":")[0], unit["invoice_id"]) == ("starter-kit", str(order.id))
+    assert (unit["reference_id"].split(":")[0], unit["invoice_id"]) == (
+        "starter-kit",
+        str(order.id),
+    )
     assert unit["items"][0]["category"] == "DIGITAL_GOODS"
     tag = paypal.read_checkout(order.checkout_id).tag
     assert (tag.order_id, tag.quantity, tag.external_id) == (order.id, 2, "user-7")

@@ -71,9 +71,8 @@ def buy(shop, simulator):
     return buy
 
 
-@pytest.mark.parametrize(
-    "left_out", ["", pytest.param("reconcile", marks=pytest.mark.long, id="left to beat")]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("left_out", ["", "reconcile"], ids=["as told", "left to beat"])
 def test_the_missing_day_comes_back(shop, simulator, command, buy, settings, tmp_path, left_out):
     daily = add_plan("pro-daily", interval_unit="day")
     older = [buy("ada", "stripe"), buy("bob", "paypal")]
@@ -137,30 +136,38 @@ def test_the_missing_day_comes_back(shop, simulator, command, buy, settings, tmp
     assert simulator.inside() == ["maintainer"]
 
 
-@pytest.mark.long
-def test_the_sales_of_a_lost_product_wait_until_staff_add_it(
+def test_a_lost_price_comes_back_by_itself_and_a_lost_product_once_staff_add_it(
     shop, simulator, command, buy, tmp_path
 ):
     follow("Backups", tmp_path)
+    shop.price.product.prices.create(slug="kit-launch", amount=2900, currency="EUR")
+    kit = buy("eve", "paypal", "kit-launch")
+    simulator.post(f"github/repos/{REPOSITORY}/accept", login="eve")
     prepaid = {"name": "Pass", "billing": "prepaid", "interval_unit": "month"}
     add_product("pass", ("license_key", ""), **prepaid)
     first = buy("ada", "stripe", "pass")
-    shop.pass_time(hours=1)
+    simulator.post("clock", hours=4)
     extension = start_checkout(
         CheckoutRequest(first.price, "stripe", first.email, customer=first.customer), "buyer"
     )
     shop.pay(extension)
     shop.hear_webhooks()
-    key = first.license.key
+    keys = {first.license.key, kit.license.key}
 
     lose_the_database()
     with pytest.raises(SystemExit):
         follow("Restoring", tmp_path)
-    assert "Add it under that name" in Finding.objects.first().action
-    assert not Order.objects.exists()
+    assert "Add it under that name" in Finding.objects.filter(needs_person=True)[0].action
+    assert Order.objects.get() == kit
 
     add_product("pass", ("license_key", ""), **prepaid)
     assert command("reconcile")["ok"]
     assert queue() == []
-    assert (License.objects.get().key, Customer.objects.count()) == (key, 1)
+    assert set(License.objects.values_list("key", flat=True)) == keys
+    assert Customer.objects.count() == 2
     assert fresh(first).entitlement.periods.count() == 2
+    assert not Run.objects.filter(status="failed")
+
+    simulator.refund(kit.payments.get())
+    shop.hear_webhooks()
+    assert simulator.inside() == []
