@@ -10,12 +10,12 @@ from datetime import datetime
 import redis
 from django.conf import settings
 from django.db import Error, connection, transaction
-from django.db.models import Count, Min, Q
+from django.db.models import Count, Min
 
 from billing.models import Installation, WebhookEvent
 from billing.runtime import clock
 from billing.runtime.wakeups import QUEUES, SLOWEST_RESEND
-from fulfilment.models import Alert, Run, Step
+from fulfilment.models import Alert, Step
 from reconciliation.comparison.running import scopes
 from reconciliation.models import Comparison, Finding, Heartbeat
 
@@ -80,13 +80,12 @@ def work() -> Work | None:
         with connection.cursor() as cursor:
             cursor.execute(f"SET LOCAL statement_timeout = '{QUERY_TIMEOUT}'")
         now = clock.now()
-        troubled = _troubled_steps()
         return Work(
             unprocessed_events=_unprocessed_events(now),
             failed_events=WebhookEvent.objects.filter(status=WebhookEvent.Status.FAILED).count(),
             due_steps=_due_steps(now),
-            retrying_steps=troubled["retrying"],
-            failed_steps=troubled["failed"],
+            retrying_steps=Step.objects.filter(status=Step.Status.RETRYING).count(),
+            failed_steps=Step.objects.filter(status=Step.Status.FAILED).count(),
             open_alerts=Alert.objects.filter(resolved_at=None).count(),
             open_findings=Finding.objects.filter(needs_person=True, resolved_at=None).count(),
             heartbeat_age_seconds=Heartbeat.ages(),
@@ -112,15 +111,6 @@ def _due_steps(now: datetime) -> dict[str, Backlog]:
         age = max(so_far.oldest_age_seconds, _age(oldest, now))
         backlogs[queue] = Backlog(so_far.count + count, age)
     return backlogs
-
-
-def _troubled_steps() -> dict[str, int]:
-    # Through their runs, which are indexed by status: steps are written too often to be.
-    runs = Run.objects.filter(status__in=[Run.Status.RETRYING, Run.Status.FAILED])
-    return Step.objects.filter(run__in=runs).aggregate(
-        retrying=Count("pk", filter=Q(status=Step.Status.RETRYING)),
-        failed=Count("pk", filter=Q(status=Step.Status.FAILED)),
-    )
 
 
 def _last_reconciliations(now: datetime) -> dict[str, Reconciliation]:

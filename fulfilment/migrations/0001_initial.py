@@ -529,7 +529,9 @@ class Migration(migrations.Migration):
         migrations.AddIndex(
             model_name="step",
             index=models.Index(
-                condition=models.Q(("status", "waiting")), fields=["name"], name="step_waiting"
+                condition=models.Q(("status__in", ["retrying", "waiting", "failed"])),
+                fields=["status", "name"],
+                name="step_held_up",
             ),
         ),
         migrations.AddConstraint(

@@ -133,6 +133,11 @@ def rows_read(plan):
 
 @pytest.mark.parametrize("runs", [2000, pytest.param(100_000, marks=pytest.mark.long)])
 def test_the_queries_read_neither_history_nor_sleepers(db, runs):
+    # After TRUNCATE, the rollback leaves no dead rows. A replica checks no foreign keys.
+    connection.cursor().execute(
+        "TRUNCATE fulfilment_run, billing_webhookevent CASCADE;"
+        " SET LOCAL session_replication_role = replica"
+    )
     later = clock.now() + timedelta(days=7)
     run = Run.objects.create(workflow="old", subject="0", status="sleeping")
     step = Step.objects.create(run=run, name="done", position=0, status="succeeded")
@@ -149,7 +154,7 @@ def test_the_queries_read_neither_history_nor_sleepers(db, runs):
     with CaptureQueriesContext(connection) as queries:
         assert vitals.work().due_steps["default"].count == 0
     selects = [query["sql"] for query in queries if query["sql"].startswith("SELECT")]
-    assert len(selects) == 11
+    assert len(selects) == 12
     with connection.cursor() as cursor:
         for sql in selects:
             cursor.execute(f"EXPLAIN (ANALYZE, FORMAT JSON) {sql}")
