@@ -57,7 +57,7 @@ class FromNow:
 def create(run: Run, steps: Sequence[Step]) -> bool:
     """False, with nothing written, if the workflow already has a run for this subject."""
     new_steps = [{name: vars(step)[name] for name in NEW_STEP} for step in steps]
-    params = [_parameter(Run, name, vars(run)[name]) for name in NEW_RUN]
+    params: list[Any] = [_parameter(Run, name, vars(run)[name]) for name in NEW_RUN]
     with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
         cursor.execute(CREATE, [*params, json.dumps(new_steps, default=str)])
         created = cursor.fetchone()
