@@ -30,11 +30,18 @@ class BillingDetails:
         ]
         return list(filter(None, lines))
 
+    def __str__(self) -> str:
+        return ", ".join(filter(None, [self.company, *self.address_lines, self.tax_id]))
+
 
 def of(customer: Customer, order: Order | None) -> BillingDetails:
     """What the customer has saved, or else what they gave at this order's checkout."""
     if customer.has_billing_details or order is None:
         return BillingDetails(customer.company, customer.billing_address, customer.tax_id)
+    return given_at(order)
+
+
+def given_at(order: Order) -> BillingDetails:
     tax_ids = filter(None, (each.get("value") for each in order.tax_ids))
     return BillingDetails("", order.billing_address, ", ".join(tax_ids))
 

@@ -1,5 +1,6 @@
 """An A4 page that writes most of the world's scripts, with fonts from installed packages."""
 
+import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -49,6 +50,8 @@ class Sheet(FPDF):
         align: str = "L",
     ) -> None:
         """Writes at the present height, wrapping, and moves down."""
+        # In a line that begins left to right, fpdf2 swaps the halves of a Persian word at this mark.
+        text = re.sub(r"(?<=[\u0600-\u06ff])\N{ZERO WIDTH NON-JOINER}", " ", text)
         shown = "".join(c if self._has_glyph(c) else "?" for c in text)
         self.set_font("fira", "B" if bold else "", size)
         # Puts the font on the page. fpdf2 loses it if a line in the fallback font comes first, and
@@ -78,6 +81,9 @@ class Sheet(FPDF):
             self.add_font(name, "", font)
             self.fallbacks.append(name)
             self.set_fallback_fonts(self.fallbacks, exact_match=False)
+            if "sinhala" in name:
+                # Its common conjuncts need the joiner in their own font, so Fira must not claim it.
+                getattr(self.fonts["fira"], "cmap", {}).pop(ord("\N{ZERO WIDTH JOINER}"), None)
         return self._is_in(name, character)
 
     def _is_in(self, font: str, character: str) -> bool:
@@ -90,8 +96,10 @@ def _fonts_to_try(character: str) -> Iterator[Path]:
     if script and (own := NOTO_FOLDER / f"NotoSans{script}[wght].ttf").exists():
         yield own
     yield Path(str(CJK_FONT))
-    yield NOTO_FOLDER / "NotoSans[wght].ttf"
-    yield NOTO_FOLDER / "NotoEmoji[wght].ttf"
+    if not character.isalpha():
+        yield NOTO_FOLDER / "NotoEmoji[wght].ttf"
+    if not character.isalpha() or script in {"Latin", "Greek", "Cyrillic"}:
+        yield NOTO_FOLDER / "NotoSans[wght].ttf"
 
 
 @contextmanager

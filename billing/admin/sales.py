@@ -9,7 +9,7 @@ from django.urls import reverse
 from django.utils.html import format_html_join
 from unfold.decorators import action
 
-from billing import free_access, github_usernames, search
+from billing import billing_details, free_access, github_usernames, search
 from billing.admin.base import RecordAdmin, RecordInline, WithStatus, actor_of, permitted_by
 from billing.admin_display import as_json, link, link_to, page_of, when
 from billing.forms import GitHubUsernameForm
@@ -136,8 +136,7 @@ class OrderAdmin(WithStatus, RecordAdmin):
         return link(order.invoice_url, "At the provider")
 
     def billing(self, order: Order) -> str:
-        tax_ids = [tax_id.get("value") or "" for tax_id in order.tax_ids]
-        return ", ".join([*order.billing_address.values(), *tax_ids]) or "-"
+        return str(billing_details.given_at(order)) or "-"
 
     @admin.display(description="Metadata")
     def seller_metadata(self, order: Order) -> str:

@@ -7,7 +7,7 @@ from django.shortcuts import redirect
 from django.utils.http import content_disposition_header
 from unfold.decorators import action
 
-from billing import credits, fraud, search
+from billing import billing_details, credits, fraud, search
 from billing.admin.base import RecordAdmin, actor_of, permitted_by, posted
 from billing.admin_display import at_provider, page_of
 from billing.models import AuditEntry, Customer, Order
@@ -32,7 +32,7 @@ class CustomerAdmin(RecordAdmin):
     actions_detail = ["give_access", "trust", "lift_ban", "export_data", "erase"]
     offered_if = {
         "lift_ban": lambda customer: customer.banned_at,
-        "erase": lambda customer: not customer.erased_at,
+        **dict.fromkeys(("give_access", "trust", "erase"), lambda customer: not customer.erased_at),
     }
     has_give_permission = permitted_by("billing.give_access")
     has_judge_permission = permitted_by("billing.judge_customer")
@@ -51,6 +51,7 @@ class CustomerAdmin(RecordAdmin):
         latest = list(orders[:MOST_SHOWN])
         held = customer.entitlements.select_related("price__product", "license")
         return {
+            "billed_to": billing_details.of(customer, None),
             "credits": credits.balance(customer),
             "declines": fraud.recent_declines(customer),
             "namesakes": holdings.namesakes(customer).count(),

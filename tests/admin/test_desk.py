@@ -29,6 +29,9 @@ def test_a_morning_at_the_desk_in_a_browser(shop, simulator, browser):
     page.get_by_label("Password").first.fill("correct horse")
     page.keyboard.press("Enter")
     page.get_by_role("link", name="2 Runs with a failed step").click()
+    page.get_by_role("button", name="Filters").press("Enter")
+    expect(page.get_by_text("Waiting for a decision")).to_be_visible()
+    page.keyboard.press("Escape")
     page.locator("#action-toggle").check()
     page.locator("select[name=action]").select_option("retry_failed")
     page.locator("button[name=index]").click()
@@ -64,6 +67,10 @@ def test_a_morning_at_the_desk_in_a_browser(shop, simulator, browser):
     page.goto(shop.url + page_of(mira.customer))
     expect(timeline).to_contain_text("Refund of 49.00 USD")
     expect(timeline).to_contain_text("Access revoked")
+    comparison = Comparison.objects.create(scope="stripe", since=mira.created_at)
+    comparison.findings.create(kind="email", action="Many words that need several lines. " * 5)
+    page.goto(f"{shop.url}/admin/reconciliation/finding/")
+    assert page.locator("td.field-action").evaluate("td => td.scrollHeight <= td.clientHeight")
     assert hosts == {shop.url.split("/")[2]}
 
 

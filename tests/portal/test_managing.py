@@ -26,6 +26,7 @@ def test_a_subscriber_changes_plan_and_payment_method_cancels_and_comes_back(sho
 
     assert mira.post(f"{page}/cancel").url == page
     assert Subscription.objects.get().is_cancelled
+    assert "Your subscription is cancelled." in mira.get(page).text
     if 'name="resume"' in mira.get("/portal/").text:
         mira.post(f"{page}/cancel", {"resume": ""})
     else:

@@ -70,7 +70,9 @@ def test_one_page_shows_everything_in_a_fixed_number_of_queries(shop, simulator,
     assert "1\u202f234,56" in mira.get("/portal/", headers={"Accept-Language": "fr"}).text
 
 
-def test_receipts_show_any_payment_and_names_in_any_script(shop, simulator, monkeypatch):
+def test_receipts_show_any_payment_and_names_in_any_script(
+    shop, simulator, monkeypatch, admin_client
+):
     add_plan()
     order = shop.subscribe("paypal", name="Дарья Παπαδοπούλου", quantity=2)
     shop.pass_time(order.entitlement.paid_until, hours=30)
@@ -87,6 +89,8 @@ def test_receipts_show_any_payment_and_names_in_any_script(shop, simulator, monk
     }
     mira.post(f"/portal/details/{order.customer_id}", details | {"tax_id": "T123"})
 
+    staffs_view = admin_client.get(f"/admin/billing/customer/{order.customer_id}/change/").text
+    assert ", ".join([*list(details.values())[:-1], "Japan", "T123"]) in staffs_view
     text = pdf_text(mira.get(receipt_path(renewal)))
     for shown in ("Дарья Παπαδοπούλου", "株式会社山田", "한국", "简体", "Japan", "T123", "PayPal"):
         assert shown in text
