@@ -50,7 +50,7 @@ class Sheet(FPDF):
         align: str = "L",
     ) -> None:
         """Writes at the present height, wrapping, and moves down."""
-        # In a line that begins left to right, fpdf2 swaps the halves of a Persian word at this mark.
+        # In a left-to-right line, fpdf2 swaps the halves of a Persian word at this mark.
         text = re.sub(r"(?<=[\u0600-\u06ff])\N{ZERO WIDTH NON-JOINER}", " ", text)
         shown = "".join(c if self._has_glyph(c) else "?" for c in text)
         self.set_font("fira", "B" if bold else "", size)
