@@ -95,7 +95,7 @@ def benefits_of(now: Standing) -> list[list[str]]:
 def _promised(now: Standing) -> list[list[str]]:
     if now.status != Status.ACTIVE:
         return []
-    if now.price.product_id == now.order.price.product_id and not now.order.is_adopted:
+    if now.order.has_promise_for(now.price):
         return list(now.order.promised_benefits)
     return now.price.product.benefit_terms()
 

@@ -142,6 +142,10 @@ class Order(models.Model):
         grants = self.entitlement.grants.all() if self.entitlement and self.paid_at else ()
         return [grant for grant in grants if grant.is_owed]
 
+    def has_promise_for(self, price: Price) -> bool:
+        """False if its buyer, when on this price, has whatever benefits the product has now."""
+        return price.product_id == self.price.product_id and not self.is_adopted
+
     @property
     def subtotal(self) -> Money:
         return Money(self.subtotal_amount, self.currency)

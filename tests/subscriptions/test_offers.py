@@ -5,7 +5,9 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from billing.models import Customer, License, Order, Payment
+from billing import credits
+from billing.models import Benefit, Customer, License, Order, Payment, Source
+from billing.sync import sync_again
 from fulfilment.models import Alert
 from tests.subscriptions.looking import ENDED, license_of, months_after, paid_until, renew
 from tests.support.races import together
@@ -116,6 +118,29 @@ def test_credits_come_once_with_each_period(shop):
     renew(shop, order)
     shop.pass_time(days=1)
     assert [entry.amount for entry in order.customer.credit_entries.all()] == [200, 200]
+
+
+def test_a_new_number_of_credits_is_not_paid_out_again_for_earlier_periods(shop):
+    add_plan("pack", benefits=[("credits", "100")], billing="prepaid")
+    first = shop.subscribe("stripe", "pack")
+    shop.pass_time(paid_until(first), days=1)
+    Benefit.objects.filter(kind="credits").update(value="150")
+    shop.subscribe("stripe", "pack")
+    assert credits.balance(first.customer) == 100 + 150
+
+
+@pytest.mark.long
+def test_new_credits_are_not_paid_out_twice_after_a_move_to_their_product(shop):
+    add_plan()
+    add_plan("max", name="Max", amount=3000, benefits=[("credits", "100")])
+    order = shop.subscribe("stripe")
+    shop.manage(order, "change", price="max")
+    renew(shop, order)
+    Benefit.objects.filter(kind="credits").update(value="150")
+    sync_again(order.subscription, Source.RECONCILIATION)
+    assert credits.balance(order.customer) == 100
+    renew(shop, order)
+    assert credits.balance(order.customer) == 100 + 150
 
 
 def test_a_guest_turns_on_auto_renew_changes_plan_and_cancels(shop, browser, plans):
