@@ -19,7 +19,6 @@ from billing.models import Price, Subscription, UsageRecord
 from billing.runtime import clock
 
 MOST_EVENTS = 1000
-OLDEST = timedelta(days=30)
 CLOCKS_MAY_DIFFER_BY = timedelta(minutes=5)
 
 
@@ -36,7 +35,7 @@ class EventInput(StrictInput):
         if ("subscription" in event) == ("external_id" in event):
             raise serializers.ValidationError({"external_id": "Give either this or subscription."})
         now = clock.now()
-        if not now - OLDEST <= event.get("timestamp", now) <= now + CLOCKS_MAY_DIFFER_BY:
+        if not now - usage.OLDEST <= event.get("timestamp", now) <= now + CLOCKS_MAY_DIFFER_BY:
             raise serializers.ValidationError({"timestamp": "Use a time in the last 30 days."})
         return event
 
@@ -72,7 +71,7 @@ class UsageView(APIView):
             found = find(*(event.get(name, "") for name in names))
             earlier = stored.get(event["id"])
             same = [each for each in found if earlier and each.pk == earlier.subscription_id]
-            matching = same or [each for each in found if each.is_live]
+            matching = same or usage.in_force(found, now)
             if len(matching) != 1:
                 several = "Several metered subscriptions match: add price."
                 problem = several if matching else "No live metered subscription matches."

@@ -7,7 +7,7 @@ from django.db.models import OuterRef, Prefetch, QuerySet, Subquery, Sum
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
-from billing import billing_details, plan_changes
+from billing import billing_details, plan_changes, usage
 from billing.billing_details import BillingDetails
 from billing.models import (
     Customer,
@@ -16,7 +16,6 @@ from billing.models import (
     Order,
     PortalSession,
     Subscription,
-    UsageRecord,
 )
 from billing.portal import plan_summary
 from billing.portal.access import portal_view
@@ -78,9 +77,7 @@ def home(request: HttpRequest, session: PortalSession) -> HttpResponse:
 
 
 def _entitlements(customers: Sequence[Customer]) -> QuerySet[Entitlement]:
-    this_period = UsageRecord.objects.filter(
-        subscription=OuterRef("pk"), at__gte=OuterRef("period_started_at")
-    )
+    this_period = usage.on_the_next_bill(OuterRef("pk"), OuterRef("period_started_at"))
     used = this_period.values("subscription").annotate(total=Sum("quantity")).values("total")
     subscriptions = Subscription.objects.select_related("price__product", "next_price__product")
     return (

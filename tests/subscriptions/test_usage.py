@@ -76,8 +76,34 @@ def test_usage_told_after_its_period_closed_goes_on_the_next_bill(shop, order):
     renew(shop, order)
     tell(shop, {"id": "late", "timestamp": late.isoformat()})
     shop.worker.tick()
+    assert "<strong>500</strong>" in shop.page(order)
     renew(shop, order)
     assert Payment.objects.get().amount == 100
+    assert "<strong>0</strong>" in shop.page(order)
+
+
+@pytest.mark.long
+def test_usage_of_a_trial_is_free_even_if_it_is_told_late(shop):
+    add_plan("api", name="API", billing="metered", amount=200, per_units=1000, trial_days=3)
+    order = shop.subscribe("stripe", "api")
+    shop.pass_time(days=4)
+    in_trial = (clock.now() - timedelta(days=2)).isoformat()
+    tell(shop, {"id": "free", "quantity": 9000, "timestamp": in_trial}, "paid")
+    shop.worker.tick()
+    assert "<strong>500</strong>" in shop.page(order)
+    renew(shop, order)
+    assert Payment.objects.get().amount == 100
+
+
+def test_usage_is_taken_while_a_new_subscription_waits_for_a_cancelled_one(shop, order):
+    shop.manage(order, "cancel")
+    following = shop.subscribe("stripe", "api")
+    assert tell(shop, "before").status_code == 202
+    shop.worker.tick()
+    shop.pass_time(following.deferred_until, hours=1, webhooks=False)
+    assert tell(shop, "after").status_code == 202
+    whose = dict(UsageRecord.objects.values_list("event_id", "subscription__order"))
+    assert whose == {"before": order.pk, "after": following.pk}
 
 
 def test_an_unpaid_usage_bill_suspends_access(shop, simulator, order):
