@@ -26,7 +26,7 @@ def _sale(payment_of: Callable[[Any], Payment]) -> Columns:
         "currency": lambda row: payment_of(row).currency,
         "provider": lambda row: payment_of(row).provider,
         "order_id": lambda row: payment_of(row).order_id,
-        "product": lambda row: payment_of(row).order.product_name,
+        "product": lambda row: payment_of(row).product_name,
         "customer_id": lambda row: payment_of(row).customer_id,
         "email": lambda row: payment_of(row).order.email,
         "name": lambda row: payment_of(row).order.name,
@@ -60,12 +60,17 @@ DISPUTE: Columns = {
     ),
 }
 
+OF_ITS_PAYMENT = ("payment__order", "payment__period__price__product")
 # Name -> the rows, their date and their columns
 KINDS: dict[str, tuple[QuerySet, str, Columns]] = {
-    "payments": (Payment.objects.select_related("order"), "paid_at", PAYMENT),
-    "refunds": (Refund.objects.select_related("payment__order"), "created_at", REFUND),
+    "payments": (
+        Payment.objects.select_related("order", "period__price__product"),
+        "paid_at",
+        PAYMENT,
+    ),
+    "refunds": (Refund.objects.select_related(*OF_ITS_PAYMENT), "created_at", REFUND),
     "disputes": (
-        figures.disputes_with_loss().select_related("payment__order"),
+        figures.disputes_with_loss().select_related(*OF_ITS_PAYMENT),
         "created_at",
         DISPUTE,
     ),

@@ -9,7 +9,7 @@ from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from billing import entitlements, signals
-from billing.models import Customer, Entitlement, Order, Period, Price, Subscription
+from billing.models import Customer, Entitlement, Order, Payment, Period, Price, Subscription
 from billing.runtime import clock
 
 
@@ -57,7 +57,11 @@ def report_if_doubled(order: Order) -> None:
     """Two checkouts that were open together can both be finished, whatever each was offered."""
     if order.price.is_lifetime or order.entitlement is None:
         return
-    others = order.entitlement.periods.exclude(order=order).exclude(kind=Period.Kind.DEFERRED)
+    others = order.entitlement.periods.exclude(
+        Q(order=order)
+        | Q(kind__in=[Period.Kind.DEFERRED, Period.Kind.FREE_ACCESS])
+        | Q(payment__standing=Payment.Standing.REVERSED)
+    )
     first = order.periods.first()
     problem = ""
     if any(each.order_id != order.pk for each in renewing(order.entitlement)):

@@ -1,7 +1,7 @@
 """A payment's receipt as a PDF, the same for every provider."""
 
 from contextlib import nullcontext
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from email.utils import parseaddr
 from io import BytesIO
 from typing import TYPE_CHECKING
@@ -22,7 +22,11 @@ MILLIMETRES_IN_A_PIXEL = 0.3
 
 
 def number(payment: Payment) -> str:
-    return f"{payment.order.number}-{payment.paid_at:%Y%m%d}"
+    """A second payment on one day, as for an upgrade, ends in -2."""
+    day = payment.paid_at.astimezone(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
+    that_day = payment.order.payments.filter(paid_at__gte=day, paid_at__lt=day + timedelta(days=1))
+    position = that_day.filter(pk__lte=payment.pk).count()
+    return f"{payment.order.number}-{day:%Y%m%d}" + (f"-{position}" if position > 1 else "")
 
 
 def as_pdf(payment: Payment) -> bytes:

@@ -41,6 +41,9 @@ def request(
     Order.objects.select_for_update(no_key=True).get(pk=payment.order_id)
     payment.refresh_from_db()
     if earlier := _same_request(payment, amount, key):
+        if cancel_subscription and not earlier.cancels_subscription:
+            problem = "This request was already made, without it. Cancel the subscription itself."
+            raise ValidationError({"cancel_subscription": problem})
         return earlier
 
     left = refundable(payment)

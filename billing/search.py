@@ -42,7 +42,7 @@ def clean_term(typed: str) -> str:
         term = named[1]
     # Cut from a sentence, a list or a log.
     term = term.strip("\"'`\u201c\u201d\u2018\u2019()[],;. ") or term
-    if receipt := re.fullmatch(r"(?i)(?:receipt[ -])?([0-9a-f]{8})-\d{8}(?:\.pdf)?", term):
+    if receipt := re.fullmatch(r"(?i)(?:receipt[ -])?([0-9a-f]{8})-\d{8}(?:-\d+)?(?:\.pdf)?", term):
         return receipt[1]
     with suppress(ValueError):
         if term.lower().startswith(("http://", "https://")):

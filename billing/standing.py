@@ -67,6 +67,7 @@ def _for_ever(entitlement: Entitlement) -> Standing:
 def _by_time(entitlement: Entitlement, periods: list[Period]) -> Standing:
     now = clock.now()
     _queue_prepaid(periods)
+    periods = [period for period in periods if not _is_replaced(period, periods, now)]
     good = [period for period in periods if period.is_paid_for]
     last_end = max(map(_end, periods))
     paid_until = max(map(_end, good), default=min(period.starts_at for period in periods))
@@ -115,6 +116,19 @@ def _by_time(entitlement: Entitlement, periods: list[Period]) -> Standing:
         access_until,
         next_change_at,
         has_lapsed,
+    )
+
+
+def _is_replaced(period: Period, periods: list[Period], now: datetime) -> bool:
+    """Once the customer has bought again, a year that was refunded must not outlast the month that
+    they now pay for: it would take the grace from each of its renewals."""
+    return not period.is_paid_for and any(
+        other.is_paid_for
+        and other.order_id != period.order_id
+        and other.kind != Period.Kind.FREE_ACCESS
+        and period.starts_at <= other.starts_at <= now
+        and _end(other) < _end(period)
+        for other in periods
     )
 
 

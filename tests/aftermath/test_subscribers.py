@@ -1,7 +1,8 @@
 """What a refund or a dispute means for time that is bought, and for the plan it is bought on."""
 
+from billing import receipts, search
 from billing.intervals import shift
-from fulfilment.models import Run
+from fulfilment.models import Alert, Run
 from tests.aftermath.test_refunds import ask
 from tests.subscriptions.looking import paid_until, subscription_of
 from tests.support.shop import add_plan, fresh
@@ -41,6 +42,9 @@ def test_a_refunded_upgrade_is_taken_away_and_earns_no_credit(shop):
     shop.worker.drain()
     assert "Your subscription still renews" in shop.simulator.emails(order.email)[-1]["text"]
     assert "The next charge is on" in shop.page(order)
+    second_thoughts = {"payment": order.payments.earliest("pk").provider_id}
+    refusal = ask(shop, order, cancel_subscription=True, **second_thoughts).json()["error"]
+    assert "already made" in refusal["fields"]["cancel_subscription"][0]
 
 
 def test_a_refund_that_also_cancels_never_says_that_it_renews(shop, simulator):
@@ -59,3 +63,34 @@ def test_a_refund_that_also_cancels_never_says_that_it_renews(shop, simulator):
     assert Run.objects.get(workflow="refund-request").finished_at
     assert shop.manage(order, "resume").status_code == 400
     assert "Add time or turn on auto-renew" in shop.page(order)
+
+
+def test_a_refunded_year_does_not_hang_over_the_monthly_plan_that_replaces_it(shop, simulator):
+    add_plan()
+    add_plan("pro-yearly", interval_unit="year", amount=9000)
+    mistake = shop.subscribe("stripe", "pro-yearly")
+    ask(shop, mistake)
+    shop.worker.drain()
+    assert shop.request_checkout(price="pro-monthly", external_id="user-1").status_code == 400
+
+    shop.manage(mistake, "cancel")
+    order = shop.subscribe("stripe")
+    assert (order.license, order.license.status) == (mistake.license, "active")
+    simulator.subscription(order, payments="fail")
+    shop.pass_time(paid_until(order), hours=3)
+    assert fresh(order).license.status == "active"
+    shop.pass_time(days=4)
+    assert fresh(order).license.status == "suspended"
+    assert not Alert.objects.filter(title__contains="overlaps").exists()
+
+
+def test_an_upgrade_on_the_day_of_signing_up_has_a_receipt_of_its_own(shop, admin_client):
+    add_plan()
+    add_plan("team", name="Team", amount=2900)
+    order = shop.subscribe("stripe")
+    shop.manage(order, "change", price="team")
+    first, second = map(receipts.number, order.payments.order_by("pk"))
+    assert first != second
+    assert search.clean_term(second) == order.number
+    span = {"first_day": "2000-01-01", "last_day": "2999-01-01"}
+    assert b'"Team"' in admin_client.post("/admin/billing/payment/export/", span).getvalue()
