@@ -55,10 +55,12 @@ class CustomerView(APIView):
         tester."""
         changes = CustomerChanges.read(request)
         customer = find(Customer.objects.all(), customer_id)
+        if customer.erased_at:
+            raise serializers.ValidationError("This customer's data is erased.")
         with transaction.atomic():
             fraud.set_trusted(customer, "api", changes.pop("is_trusted", customer.is_trusted))
             if new := {name: v for name, v in changes.items() if getattr(customer, name) != v}:
-                Customer.objects.filter(pk=customer.pk).update(**new)
+                Customer.objects.filter(pk=customer.pk, erased_at=None).update(**new)
                 AuditEntry.objects.create(
                     action="customer.updated",
                     actor="api",

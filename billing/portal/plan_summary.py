@@ -21,7 +21,7 @@ def summary(order: Order) -> dict[str, Any]:
         and entitlement.periods.filter(payment__standing=Payment.Standing.DISPUTED).exists(),
         "can_resume": subscription and plan_changes.can_resume(subscription),
         "can_change": subscription and bool(plan_changes.other_plans(subscription)),
-        "can_extend": bool(prices_to_extend(entitlement)),
+        "can_extend": not order.is_erased and bool(prices_to_extend(entitlement)),
     }
 
 

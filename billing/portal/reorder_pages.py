@@ -54,6 +54,8 @@ def start_again(request: HttpRequest, order: Order) -> HttpResponse:
 
 def _options(order: Order, prices: list[Price], quantity: int) -> list[Option]:
     """The prices all add to one entitlement, so those with the same terms get the same offer."""
+    if order.is_erased:
+        return []
     options = []
     known: dict[tuple[bool, int], offers.Offer] = {}
     for price in prices:

@@ -83,6 +83,11 @@ def test_her_data_is_exported_then_erased_everywhere_and_no_sync_brings_it_back(
     done = AuditEntry.objects.filter(action__in=["customer.exported", "customer.erased"])
     assert list(done.values_list("actor", flat=True)) == ["staff:admin"] * 2
 
+    assert shop.api("PATCH", f"/api/v1/customers/{customer.pk}", **renaming).status_code == 400
+    again = {"price": "pro-monthly", "provider": provider}
+    assert Client().post(subscribed.signed_path("extend"), again).status_code == 400
+    assert "Add time" not in shop.page(subscribed)
+
     mails = len(simulator.emails())
     for order in (bought, subscribed):
         sync_checkout(provider, order.checkout_id, Source.RECONCILIATION)
