@@ -1,4 +1,4 @@
-"""Secrets derived from an order's id, so that a rebuilt order has the ones its buyer holds."""
+"""Secrets that are derived and not drawn, so that a rebuilt order has the ones its buyer holds."""
 
 import hmac
 import secrets
@@ -44,6 +44,6 @@ def license_file_seed() -> bytes:
     return _derive("license-file", UUID(int=0))
 
 
-def _derive(purpose: str, order_id: UUID) -> bytes:
+def _derive(purpose: str, subject: UUID) -> bytes:
     secret = settings.LICENSE_KEY_SECRET.encode()
-    return hmac.digest(secret, f"{purpose}:{order_id}".encode(), "sha256")
+    return hmac.digest(secret, f"{purpose}:{subject}".encode(), "sha256")

@@ -8,7 +8,7 @@ from django.shortcuts import redirect
 from unfold.decorators import action
 
 from billing import events, search
-from billing.admin.base import MOST_AT_ONCE, RecordAdmin, WithStatus, actor_of
+from billing.admin.base import MOST_AT_ONCE, RecordAdmin, WithStatus, actor_of, permitted_by
 from billing.admin_display import as_json, link_to, page_of
 from billing.models import AuditEntry, Order, Payment, Period, WebhookEvent
 
@@ -30,6 +30,7 @@ class WebhookEventAdmin(WithStatus, RecordAdmin):
     ]
     actions_detail = ["replay"]
     actions = ["replay_failed"]
+    has_replay_permission = permitted_by("billing.replay_webhookevent")
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         payments = Payment.objects.filter(order__in=orders)
@@ -49,9 +50,6 @@ class WebhookEventAdmin(WithStatus, RecordAdmin):
 
     def body(self, event: WebhookEvent) -> str:
         return as_json(json.loads(event.payload)) if event.payload else "Pruned or erased"
-
-    def has_replay_permission(self, request: HttpRequest, object_id: object = None) -> bool:
-        return request.user.has_perm("billing.replay_webhookevent")
 
     @action(description="Replay", icon="replay", permissions=["replay"])
     def replay(self, request: HttpRequest, object_id: str) -> HttpResponse:

@@ -10,7 +10,7 @@ from django.shortcuts import redirect
 from unfold.decorators import action
 
 from billing import refunds
-from billing.admin.base import RecordInline, WithStatus, actor_of
+from billing.admin.base import RecordInline, WithStatus, actor_of, permitted_by
 from billing.admin.exporting import ExportingAdmin
 from billing.admin.price_form import typed_money
 from billing.admin_display import at_provider, link, link_to, page_of
@@ -91,6 +91,7 @@ class PaymentAdmin(ExportingAdmin):
     ]
     inlines = [RefundInline, RequestInline, DisputeInline]
     actions_detail = ["refund"]
+    has_refund_permission = permitted_by("billing.refund_payment")
     offered_if = {"refund": lambda payment: payment.standing != Payment.Standing.REVERSED}
 
     def refunded(self, payment: Payment) -> str:
@@ -102,9 +103,6 @@ class PaymentAdmin(ExportingAdmin):
 
     def dashboard(self, payment: Payment) -> str:
         return at_provider(payment.provider, "payment", payment.provider_id) or "-"
-
-    def has_refund_permission(self, request: HttpRequest, object_id: object = None) -> bool:
-        return request.user.has_perm("billing.refund_payment")
 
     @action(description="Refund", permissions=["refund"])
     def refund(self, request: HttpRequest, object_id: str) -> HttpResponse:

@@ -15,7 +15,15 @@ from billing.money import Money, exponent
 
 AMOUNT = re.compile(r"([$€£¥]?)\s*(\d{1,13})(?:[.,](\d{1,3}))?\s*([$€£¥]?)")
 # Links hold the name, and what was sold under these terms must go on meaning the same.
-FIXED_ONCE_SAVED = {"slug", "product", "billing", "interval_unit", "interval_count", "currency"}
+FIXED_ONCE_SAVED = {
+    "slug",
+    "product",
+    "billing",
+    "interval_unit",
+    "interval_count",
+    "per_units",
+    "currency",
+}
 
 
 def text_field(**options: Any) -> forms.CharField:

@@ -49,6 +49,7 @@ class OrderAdmin(WithStatus, RecordAdmin):
         "end_free_access": lambda order: order.is_free_access,
     }
     has_end_permission = permitted_by("billing.give_access")
+    has_github_permission = permitted_by("billing.set_github_username")
     change_form_outer_after_template = "admin/order_timeline.html"
     fieldsets = [
         (
@@ -87,9 +88,6 @@ class OrderAdmin(WithStatus, RecordAdmin):
 
     def renewed_by(self, order: Order) -> str:
         return link_to(getattr(order, "subscription", None))
-
-    def has_github_permission(self, request: HttpRequest, object_id: object = None) -> bool:
-        return request.user.has_perm("billing.set_github_username")
 
     @action(description="Set GitHub username", url_path="github", permissions=["github"])
     def set_github_username(self, request: HttpRequest, object_id: str) -> HttpResponse:

@@ -1,5 +1,5 @@
 from django.contrib import admin, messages
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from unfold.decorators import action
@@ -7,7 +7,7 @@ from unfold.decorators import action
 from billing import plan_changes, usage
 from billing.admin.base import RecordAdmin, RecordInline, WithStatus, actor_of, permitted_by
 from billing.admin_display import at_provider, link_to, page_of
-from billing.models import Order, Period, Subscription
+from billing.models import Period, Subscription
 from billing.runtime.failures import Failure
 
 
@@ -54,9 +54,6 @@ class SubscriptionAdmin(WithStatus, RecordAdmin):
         "checked_at",
     ]
     has_cancel_permission = permitted_by("billing.cancel_subscription")
-
-    def matches(self, term: str, orders: QuerySet[Order]) -> Q:
-        return Q(order__in=orders)
 
     def access(self, subscription: Subscription) -> str:
         entitlement = subscription.entitlement

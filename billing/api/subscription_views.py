@@ -7,7 +7,7 @@ from rest_framework.views import APIView
 
 from billing import plan_changes
 from billing.api.idempotency import idempotent
-from billing.api.inputs import PriceField, StrictInput, find
+from billing.api.inputs import MomentField, PriceField, StrictInput, find
 from billing.api.listing import SaleQuery, StatusFilter, page_of
 from billing.api.serializers import SubscriptionSerializer
 from billing.models import Subscription
@@ -24,7 +24,7 @@ class PreviewInput(StrictInput):
 
 
 class ChangeInput(PreviewInput):
-    previewed_at = serializers.DateTimeField(
+    previewed_at = MomentField(
         required=False, help_text="From the preview, to be charged exactly its amount."
     )
 

@@ -100,8 +100,6 @@ class PayPal(Provider):
         return orders.read(checkout_id)
 
     def capture(self, checkout_id: str) -> CheckoutSnapshot | None:
-        if checkout_id.startswith(SUBSCRIPTION_PREFIX):
-            return subscriptions.read_checkout(checkout_id)
         return orders.capture(checkout_id)
 
     def read_subscription(self, subscription_id: str) -> SubscriptionSnapshot | None:

@@ -1,13 +1,10 @@
 """PayPal's events. Only ids are taken from a payload: it may be stale, and the signature covers
 no more of it than a CRC-32."""
 
-import json
 import re
 import zlib
 from base64 import b64decode
 from collections.abc import Mapping
-from functools import reduce
-from operator import getitem
 from typing import Any
 
 from cryptography.exceptions import InvalidSignature
@@ -16,6 +13,7 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from django.conf import settings
 
 from billing.providers.base import InvalidWebhook
+from billing.providers.payloads import parsed, value_at
 from billing.providers.paypal import certificates
 from billing.providers.snapshots import Notification, PaymentHint
 
@@ -79,10 +77,7 @@ def verify(body: bytes, headers: Mapping[str, str]) -> None:
 
 
 def parse(payload: str) -> Notification:
-    try:
-        event = json.loads(payload)
-    except (ValueError, RecursionError):
-        raise InvalidWebhook("The body is not JSON.") from None
+    event = parsed(payload)
     event_id, kind = _id_at(event, "id"), _id_at(event, "event_type")
     if not (event_id and kind):
         raise InvalidWebhook("The body is not a PayPal event.")
@@ -136,20 +131,13 @@ def _order_of(capture: Any) -> str:
 
 
 def _linked_up(resource: Any, pattern: re.Pattern[str]) -> str:
-    links = _at(resource, "links")
+    links = value_at(resource, "links")
     for link in links if isinstance(links, list) else []:
-        if _at(link, "rel") == "up" and (found := pattern.search(str(_at(link, "href")))):
+        if value_at(link, "rel") == "up" and (found := pattern.search(str(value_at(link, "href")))):
             return found[1]
     return ""
 
 
 def _id_at(value: Any, *path: str | int) -> str:
-    found = _at(value, *path)
+    found = value_at(value, *path)
     return found if isinstance(found, str) and TOKEN.fullmatch(found) else ""
-
-
-def _at(value: Any, *path: str | int) -> Any:
-    try:
-        return reduce(getitem, path, value)
-    except (LookupError, TypeError):
-        return None

@@ -1,18 +1,16 @@
 """Stripe's events. Only ids are taken from a payload: its shape follows the endpoint's API
 version and its content may be stale."""
 
-import json
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import reduce
-from operator import getitem
 from typing import Any
 
 import stripe
 from django.conf import settings
 
 from billing.providers.base import InvalidWebhook
+from billing.providers.payloads import parsed, value_at
 from billing.providers.snapshots import Notification, PaymentHint
 
 TOLERANCE_SECONDS = 300
@@ -65,10 +63,7 @@ def verify(body: bytes, headers: Mapping[str, str]) -> None:
 
 
 def parse(payload: str) -> Notification:
-    try:
-        event = json.loads(payload)
-    except (ValueError, RecursionError):
-        raise InvalidWebhook("The body is not JSON.") from None
+    event = parsed(payload)
     if not (
         isinstance(event, dict)
         and event.get("object", "event") in ("event", "v2.core.event")
@@ -121,10 +116,7 @@ def _signed(body: bytes, header: str, tolerance: int | None) -> bool:
 
 
 def _id_at(event: Any, *path: str) -> str:
-    try:
-        return _token(reduce(getitem, ("data", "object", *path), event))
-    except (KeyError, TypeError):
-        return ""
+    return _token(value_at(event, "data", "object", *path))
 
 
 def _token(value: object) -> str:
