@@ -1,6 +1,8 @@
 """The webhook inbox: store an event once, then work on it until it is finished."""
 
 import logging
+import time
+from collections.abc import Sequence
 from typing import Any
 
 from celery import signature
@@ -22,6 +24,7 @@ logger = logging.getLogger(__name__)
 
 Status = WebhookEvent.Status
 RETRY = Retry()
+LONGEST_TURN_SECONDS = 2
 
 # One statement, because the provider is waiting. A second delivery of an unfinished event makes
 # it due again; of a finished one, it returns no row.
@@ -53,6 +56,17 @@ def store(
         cursor.execute(STORE, [*identity, was_fetched, *state])
         row = cursor.fetchone()
     return row[0] if row and not reason else None
+
+
+def process_in_turn(event_pks: Sequence[int]) -> None:
+    started = time.monotonic()
+    for done, event_pk in enumerate(event_pks, start=1):
+        process(event_pk)
+        if time.monotonic() - started >= LONGEST_TURN_SECONDS:
+            # The provider is slow, so the rest get a thread each, and this worker is free to stop.
+            for left in event_pks[done:]:
+                wake(task_for(left))
+            return
 
 
 def process(event_pk: int) -> None:

@@ -7,8 +7,7 @@ from billing.portal import sessions
 
 @shared_task(name="events.process")
 def process_events(*event_pks: int) -> None:
-    for event_pk in event_pks:
-        events.process(event_pk)
+    events.process_in_turn(event_pks)
 
 
 @shared_task(name="events.sweep")

@@ -3,12 +3,11 @@ from django.db import transaction
 from django.db.models import F, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.template.response import TemplateResponse
 from django.urls import reverse
 from django.utils.html import format_html, format_html_join
 from unfold.decorators import action
 
-from billing.admin.base import RecordAdmin, WithStatus, actor_of
+from billing.admin.base import RecordAdmin, WithStatus, actor_of, permitted_by
 from billing.admin_display import link, page_of
 from billing.models import AuditEntry, Order
 from billing.runtime import clock
@@ -36,15 +35,13 @@ class FindingAdmin(WithStatus, RecordAdmin):
     ]
     actions_detail = ["dismiss"]
     offered_if = {"dismiss": lambda finding: not finding.resolved_at}
+    has_dismiss_permission = permitted_by("reconciliation.dismiss_finding")
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         return Q(order__in=orders) | Q(object_id=term)
 
     def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
         return lookup == "comparison" or bool(super().lookup_allowed(lookup, value, request))
-
-    def has_dismiss_permission(self, request: HttpRequest, object_id: object = None) -> bool:
-        return request.user.has_perm("reconciliation.dismiss_finding")
 
     @action(description="Dismiss", permissions=["dismiss"])
     def dismiss(self, request: HttpRequest, object_id: str) -> HttpResponse:
@@ -81,6 +78,7 @@ class ComparisonAdmin(WithStatus, RecordAdmin):
         "last_error",
     ]
     actions_list = ["compare_now"]
+    has_start_permission = permitted_by("reconciliation.start_comparison")
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         return Q(scope=term.lower())
@@ -106,25 +104,15 @@ class ComparisonAdmin(WithStatus, RecordAdmin):
             ", ".join(f"{path}: {count}" for path, count in comparison.first_seen_by.items()) or "-"
         )
 
-    def has_start_permission(self, request: HttpRequest) -> bool:
-        return request.user.has_perm("reconciliation.start_comparison")
-
     @action(description="Compare now", url_path="start", permissions=["start"])
     def compare_now(self, request: HttpRequest) -> HttpResponse:
-        back = reverse("admin:reconciliation_comparison_changelist")
         if request.method != "POST":
-            context = {
-                **self.admin_site.each_context(request),
-                "opts": self.opts,
-                "title": "Compare now",
-                "explanation": "Missed purchases are delivered, and missed refunds revoke access.",
-                "back": back,
-            }
-            return TemplateResponse(request, "admin/confirm_action.html", context)
+            explanation = "Missed purchases are delivered, and missed refunds revoke access."
+            return self.ask_to_confirm(request, None, "Compare now", explanation)
         with transaction.atomic():
             for scope in running.scopes():
                 running.start(running.planned(scope, actor_of(request)))
             AuditEntry.record("comparison.started", actor_of(request), "On demand")
             schedule.wake_comparisons()
         messages.success(request, "The comparisons are under way.")
-        return redirect(back)
+        return redirect("admin:reconciliation_comparison_changelist")

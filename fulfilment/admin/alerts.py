@@ -5,7 +5,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from unfold.decorators import action
 
-from billing.admin.base import RecordAdmin, WithStatus, actor_of
+from billing.admin.base import RecordAdmin, WithStatus, actor_of, permitted_by
 from billing.admin_display import link, page_of
 from billing.models import AuditEntry, Order
 from fulfilment.alerts import close_alert
@@ -20,15 +20,13 @@ class AlertAdmin(WithStatus, RecordAdmin):
     search_help_text = "Words in the title or the detail"
     actions_detail = ["close"]
     offered_if = {"close": lambda alert: not alert.resolved_at}
+    has_resolve_permission = permitted_by("fulfilment.resolve_alert")
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         return Q(title__icontains=term) | Q(detail__icontains=term)
 
     def where(self, alert: Alert) -> str:
         return link(alert.path, "Go to the cause")
-
-    def has_resolve_permission(self, request: HttpRequest, object_id: object = None) -> bool:
-        return request.user.has_perm("fulfilment.resolve_alert")
 
     @action(description="Close", permissions=["resolve"])
     def close(self, request: HttpRequest, object_id: str) -> HttpResponse:

@@ -7,7 +7,7 @@ from django.shortcuts import redirect
 from django.urls import URLPattern, path, re_path
 from unfold.decorators import action
 
-from billing.admin.base import MOST_AT_ONCE, RecordAdmin, WithStatus, actor_of
+from billing.admin.base import MOST_AT_ONCE, RecordAdmin, WithStatus, actor_of, permitted_by
 from billing.admin_display import link_to, page_of
 from billing.models import AuditEntry, Order
 from fulfilment import reviews
@@ -36,6 +36,9 @@ class RunAdmin(WithStatus, RecordAdmin):
     change_form_outer_after_template = "admin/run_timeline.html"
     actions_detail = ["cancel"]
     offered_if = {"cancel": lambda run: not run.finished_at}
+    has_retry_permission = permitted_by("fulfilment.retry_run")
+    has_cancel_permission = permitted_by("fulfilment.cancel_run")
+    has_review_permission = permitted_by("fulfilment.review_run")
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         topics = orders.values(name_of_topic=Concat(Value("order:"), Cast("id", CharField())))
@@ -49,12 +52,6 @@ class RunAdmin(WithStatus, RecordAdmin):
     def order(self, run: Run) -> str:
         return link_to(_order_of(run))
 
-    def has_retry_permission(self, request: HttpRequest, object_id: object = None) -> bool:
-        return request.user.has_perm("fulfilment.retry_run")
-
-    def has_cancel_permission(self, request: HttpRequest, object_id: object = None) -> bool:
-        return request.user.has_perm("fulfilment.cancel_run")
-
     def get_urls(self) -> list[URLPattern]:
         view = self.admin_site.admin_view(self.retry)
         retry = path("<int:object_id>/retry/<str:step_name>/", view, name="fulfilment_run_retry")
@@ -65,9 +62,6 @@ class RunAdmin(WithStatus, RecordAdmin):
             name="fulfilment_run_review",
         )
         return [retry, review, *super().get_urls()]
-
-    def has_review_permission(self, request: HttpRequest, object_id: object = None) -> bool:
-        return request.user.has_perm("fulfilment.review_run")
 
     @action(permissions=["review"])
     def review(self, request: HttpRequest, object_id: str, verdict: str) -> HttpResponse:

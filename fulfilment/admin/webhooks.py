@@ -15,7 +15,7 @@ from unfold.decorators import action
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
 from billing import cleaning, signals
-from billing.admin.base import RecordAdmin, RecordInline, WithStatus, actor_of
+from billing.admin.base import RecordAdmin, RecordInline, WithStatus, actor_of, permitted_by
 from billing.admin_display import as_json, link, link_to, page_of
 from billing.models import AuditEntry, Order
 from billing.runtime import clock
@@ -149,6 +149,7 @@ class DeliveryAdmin(WithStatus, RecordAdmin):
     fields = [*list_display, "message_id", "order", "retries", "payload"]
     inlines = [AttemptInline]
     actions_detail = ["resend"]
+    has_resend_permission = permitted_by("fulfilment.resend_webhookdelivery")
 
     def matches(self, term: str, orders: QuerySet[Order]) -> Q:
         return Q(order__in=orders) | Q(message_id=term) | Q(event_type=term.lower())
@@ -158,9 +159,6 @@ class DeliveryAdmin(WithStatus, RecordAdmin):
 
     def payload(self, delivery: WebhookDelivery) -> str:
         return as_json(json.loads(delivery.body))
-
-    def has_resend_permission(self, request: HttpRequest, object_id: object = None) -> bool:
-        return request.user.has_perm("fulfilment.resend_webhookdelivery")
 
     @action(description="Resend", permissions=["resend"])
     def resend(self, request: HttpRequest, object_id: str) -> HttpResponse:

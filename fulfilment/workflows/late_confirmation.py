@@ -19,8 +19,8 @@ late_confirmation = Workflow("late-confirmation")
 
 @receiver(signals.access_restored)
 def start_late_confirmation(order: Order, entry: AuditEntry, **_: Any) -> None:
-    # One that is running may have seen the access gone, and be about to skip.
-    if _first_try(order) in {Step.Status.SKIPPED, Step.Status.RUNNING}:
+    # Until this commits, one that is unfinished can still see the access gone, and skip.
+    if _first_try(order) not in {None, Step.Status.SUCCEEDED, Step.Status.CANCELLED}:
         subject = f"{order.pk}:{entry.at.timestamp():.6f}"
         runs.start(late_confirmation, subject, topic=order.topic, order_id=str(order.pk))
 

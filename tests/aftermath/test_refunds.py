@@ -2,14 +2,16 @@ import re
 
 import pytest
 
-from billing.models import Grant, License, Payment, Refund, RefundRequest, WebhookEvent
+from billing import signals
+from billing.models import Grant, License, Payment, Refund, RefundRequest, Source, WebhookEvent
+from billing.payment_sync import sync_stored_payment
 from billing.providers.paypal import client as paypal
 from fulfilment.engine import runs
 from fulfilment.models import Alert, Run
 from tests.simulator import paypal_spec, sdk_types
 from tests.subscriptions.looking import license_of, months_after, paid_until, renew, subscription_of
 from tests.support.races import together, until
-from tests.support.shop import CONFIRMATION, add_plan, add_product, fresh
+from tests.support.shop import CONFIRMATION, add_plan, add_product, fresh, steps_of
 from tests.support.stripe import stripe_client
 
 FULL = "Your refund for Starter Kit"
@@ -173,6 +175,29 @@ def test_a_confirmation_that_a_refund_overtook_is_sent_once_access_returns(shop,
         end_refund(shop, "stripe", refund_id, "fail")
         [mail] = [m for m in simulator.get("emails") if m["subject"] == CONFIRMATION]
         assert license_of(order).key in mail["text"]
+
+
+def test_a_confirmation_that_is_skipped_just_as_access_returns_is_still_sent(shop, simulator):
+    order = shop.checkout()
+    paid = simulator.checkout(order, "pay")
+    payment_id = paid["session"]["payment_intent"]
+    refund_id = simulator.post(f"stripe/payments/{payment_id}/refund")["id"]
+    simulator.deliver_webhooks()
+    shop.worker.drain(["providers", "default"])
+    simulator.post(f"stripe/refunds/{refund_id}", action="fail")
+
+    def let_the_mail_step_run(**_):
+        together(lambda: shop.worker.drain(["mail"]))
+
+    # The step reads the order before the transaction that restores access has committed.
+    signals.access_restored.connect(let_the_mail_step_run)
+    try:
+        sync_stored_payment(order.payments.get(), Source.RECONCILIATION)
+    finally:
+        signals.access_restored.disconnect(let_the_mail_step_run)
+    shop.worker.drain()
+    assert steps_of(order)["email_confirmation"].status == "skipped"
+    assert simulator.subjects().count(CONFIRMATION) == 1
 
 
 def test_a_return_after_a_refund_that_we_never_heard_of_delivers_nothing(shop, simulator):

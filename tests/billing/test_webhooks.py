@@ -5,7 +5,7 @@ import pytest
 from django.db import OperationalError, connection
 from django.test import RequestFactory
 
-from billing import webhooks
+from billing import events, webhooks
 from billing.models import License, Payment, WebhookEvent
 from billing.runtime.courier import Courier
 from fulfilment.models import Alert, Run
@@ -127,6 +127,20 @@ def test_a_burst_is_acknowledged_while_the_broker_stalls_and_shares_messages(sho
     # A stall of over two seconds loses the message, as on a slow machine it may.
     worker.wait(seconds=10)
     assert [event.status for event in WebhookEvent.objects.all()] == ["ignored"] * 12
+
+
+def test_events_that_share_a_message_do_not_queue_behind_a_slow_one(shop, worker, monkeypatch):
+    for number in range(3):
+        shop.post_webhook(event_body(event_id=f"evt_{number}"))
+    worker.lose_messages()
+    monkeypatch.setattr(events, "LONGEST_TURN_SECONDS", 0)
+    stored = WebhookEvent.objects.order_by("pk")
+
+    events.process_in_turn([event.pk for event in stored.all()])
+    assert [event.status for event in stored.all()] == ["ignored", "received", "received"]
+    assert worker.waiting() == 2
+    worker.drain()
+    assert {event.status for event in stored.all()} == {"ignored"}
 
 
 def test_the_courier_loses_no_id_and_sends_none_twice():
