@@ -76,13 +76,12 @@ def _load_product(name: str) -> None:
     from config.celery import app
 
     django.setup()
-    if name == "web":
-        import_module(settings.ROOT_URLCONF)
-    else:
+    if name != "web":
         app.loader.import_default_modules()
     if name != "beat":
-        for adapter in settings.PAYMENT_PROVIDERS.values():
-            import_module(adapter.rpartition(".")[0])
+        adapters = [path.rpartition(".")[0] for path in settings.PAYMENT_PROVIDERS.values()]
+        for module in (settings.ROOT_URLCONF, *adapters):
+            import_module(module)
     if control := os.environ["CHAOS_CONTROL"]:
         CONTROLS[control].take_away()
     if os.environ["CHAOS_KILL_POINTS"] and name == "worker":

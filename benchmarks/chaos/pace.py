@@ -42,7 +42,9 @@ class Pace:
         """Returns what is still unfinished when patience runs out."""
 
         def unfinished() -> list[str]:
-            return awaited() or self._webhooks_on_their_way() + progress.unfinished_work()
+            # The work is read again, since the last webhook may have arrived in between.
+            work = progress.unfinished_work
+            return awaited() or work() or self._webhooks_on_their_way() or work()
 
         return [] if self.run_until(lambda: not unfinished()) else unfinished()
 

@@ -52,6 +52,12 @@ class Retry:
         return max(wait, error.after) if isinstance(error, TryLater) and error.after else wait
 
 
+# For work that asks what has happened before it acts, and so does not depend on a key. It makes
+# several calls an attempt, of which an unsteady service spoils most; and it must outlast the day
+# for which Stripe answers a key with the error that it first gave.
+FOR_TWO_DAYS = Retry(attempts=60)
+
+
 def describe(error: BaseException) -> str:
     """The error as text that PostgreSQL accepts. One that we did not foresee shows its type."""
     foreseen = isinstance(error, Failure) or not isinstance(error, Exception)

@@ -6,6 +6,7 @@ from django.dispatch import receiver
 
 from billing import grants, signals
 from billing.models import Grant
+from billing.runtime.failures import FOR_TWO_DAYS
 from fulfilment import delivery
 from fulfilment.engine import runs
 from fulfilment.engine.workflow import StepContext, Workflow
@@ -19,7 +20,7 @@ def start_benefit(grant: Grant, with_order: bool, **_: Any) -> None:
         runs.start(benefit, grant.idempotency_key, topic=grant.order.topic, grant_id=grant.pk)
 
 
-@benefit.step(queue="benefits")
+@benefit.step(queue="benefits", retry=FOR_TWO_DAYS)
 def give_or_take(step: StepContext) -> dict[str, Any]:
     grant = delivery.converge(step.input["grant_id"])
     return {"benefit": str(grant), "given": grant.is_owed, "changes": grant.changes}

@@ -9,6 +9,7 @@ from django.dispatch import receiver
 from billing import grants, signals
 from billing.models import Entitlement, Grant, Order
 from billing.runtime import clock
+from billing.runtime.failures import FOR_TWO_DAYS
 from fulfilment import analytics, delivery
 from fulfilment.engine import runs
 from fulfilment.engine.outcomes import Skip
@@ -66,7 +67,7 @@ def notify_admin(step: StepContext) -> object:
     return send("admin_new_sale", [settings.ADMIN_EMAIL], key=step.key, order=_order(step))
 
 
-@purchase.step(needs=[load_purchase], queue="benefits")
+@purchase.step(needs=[load_purchase], queue="benefits", retry=FOR_TWO_DAYS)
 def invite_to_github(step: StepContext) -> dict[str, Any]:
     order = _order(step)
     owed = delivery.first_repository(order)

@@ -11,6 +11,7 @@ from billing.models import AuditEntry, RefundRequest, Source
 from billing.payment_sync import sync_stored_payment
 from billing.providers import get_provider
 from billing.providers.base import RefundRefused
+from billing.runtime.failures import FOR_TWO_DAYS
 from fulfilment.engine import runs
 from fulfilment.engine.outcomes import Skip
 from fulfilment.engine.signals import step_cancelled
@@ -35,7 +36,7 @@ def free_the_amount(step: Step, **_: Any) -> None:
         )
 
 
-@refund_request.step(queue="providers")
+@refund_request.step(queue="providers", retry=FOR_TWO_DAYS)
 def refund_payment(step: StepContext) -> dict[str, str]:
     request = RefundRequest.objects.get(pk=step.subject)
     # An earlier attempt may have worked, longer ago than the provider remembers a key.
@@ -50,7 +51,7 @@ def refund_payment(step: StepContext) -> dict[str, str]:
         raise Skip(str(refusal)) from None
 
 
-@refund_request.step(needs=[refund_payment], queue="providers")
+@refund_request.step(needs=[refund_payment], queue="providers", retry=FOR_TWO_DAYS)
 def record_refund(step: StepContext) -> dict[str, int]:
     request = RefundRequest.objects.get(pk=step.subject)
     made = filter(None, [step.input["refund_payment"]["refund"]])
@@ -58,7 +59,7 @@ def record_refund(step: StepContext) -> dict[str, int]:
     return {"refunded_in_all": request.payment.refunded_amount}
 
 
-@refund_request.step(queue="providers")
+@refund_request.step(queue="providers", retry=FOR_TWO_DAYS)
 def cancel_subscription(step: StepContext) -> None:
     request = RefundRequest.objects.get(pk=step.subject)
     subscription = getattr(request.order, "subscription", None)

@@ -4,6 +4,7 @@ import pytest
 
 from billing.models import Grant, License, Payment, Refund, RefundRequest, WebhookEvent
 from billing.providers.paypal import client as paypal
+from billing.runtime.failures import Retry
 from fulfilment.engine import runs
 from fulfilment.models import Alert, Run
 from tests.simulator import paypal_spec, sdk_types
@@ -193,6 +194,31 @@ def test_a_refund_while_the_invitation_retries_ends_with_no_access(shop, simulat
     shop.pass_time(hours=1)
     assert (simulator.inside(), simulator.subjects()) == ([], [CONFIRMATION, FULL])
     assert set(Grant.objects.values_list("status", flat=True)) == {"revoked"}
+
+
+def test_an_invitation_that_github_makes_after_the_refund_is_withdrawn(shop, simulator):
+    simulator.break_service("github", "slow", method="PUT", times=1)
+    order = shop.buy()
+    ask(shop, order)
+    shop.worker.drain()
+    simulator.mend()
+    until(simulator.invited)
+    shop.pass_time(minutes=6)
+    assert simulator.inside() == []
+
+
+@pytest.mark.long
+def test_a_refund_outlasts_an_error_that_stripe_remembers_for_a_day(shop, simulator, worker):
+    order = shop.buy()
+    simulator.break_service("stripe", "fail_and_remember", method="POST", path="refunds", times=1)
+    ask(shop, order)
+    worker.drain()
+    # Each wait is just over the pause before the next attempt.
+    for failures in range(Retry().attempts):
+        worker.wait(seconds=min(5 * 2**failures, 3600))
+    assert fresh(order).status == "paid"
+    worker.wait(hours=9)
+    assert (fresh(order).status, len(simulator.get("stripe/refunds"))) == ("refunded", 1)
 
 
 def test_a_zero_decimal_refund_is_in_whole_yen(shop, simulator, admin_client, provider):

@@ -38,7 +38,9 @@ def ensure(grant: Grant, account: api.Account) -> RepositoryAccess:
         access.grants.add(grant)
         access.login = account.login
         if access.status == Status.REMOVED:
-            access.status, access.had_access_before = Status.INVITING, is_in or live is not None
+            may_be_ours = access.next_check_at is not None
+            access.had_access_before = (is_in or live is not None) and not may_be_ours
+            access.status, access.next_check_at = Status.INVITING, None
         # Inviting a collaborator again would lower their permission to ours.
         if not is_in and live is None:
             for dead in theirs:
@@ -61,16 +63,20 @@ def release(access: RepositoryAccess, grant: Grant) -> None:
     with exclusive(lock_name(access.repository), patience=30):
         access.refresh_from_db()
         if not access.grants.owed().exclude(pk=grant.pk).exists():
+            access.next_check_at = None
             if not access.had_access_before:
-                _remove(access)
-            access.status, access.next_check_at = Status.REMOVED, None
+                remove(access)
+                # GitHub may yet act on an invitation that we gave up waiting for.
+                if access.status not in {Status.INVITED, Status.ACCEPTED}:
+                    access.next_check_at = clock.now() + FIRST_CHECK_AFTER
+            access.status = Status.REMOVED
             access.save()
         access.grants.remove(grant)
         if grant.order.is_erased and not access.grants.exists():
             access.delete()
 
 
-def _remove(access: RepositoryAccess) -> None:
+def remove(access: RepositoryAccess) -> None:
     # Invitations first, or one could be accepted after its invitee was removed.
     for invitation in api.invitations(access.repository):
         if invitation.invitee_id == access.user_id:

@@ -1,4 +1,7 @@
-"""Learns whether invitations were accepted or lapsed. GitHub does not tell us by itself."""
+"""Learns whether invitations were accepted or lapsed. GitHub does not tell us by itself.
+
+Also withdraws one that GitHub made only after its purchase had ended.
+"""
 
 import logging
 from datetime import timedelta
@@ -11,7 +14,7 @@ from billing.runtime.failures import Failure
 from billing.runtime.locks import exclusive
 from billing.runtime.wakeups import wake
 from fulfilment.benefits.github import api
-from fulfilment.benefits.github.access import lock_name
+from fulfilment.benefits.github.access import lock_name, remove
 from fulfilment.models import RepositoryAccess
 
 logger = logging.getLogger(__name__)
@@ -37,9 +40,18 @@ def sweep() -> int:
 def check_repository(repository: str) -> None:
     try:
         with exclusive(lock_name(repository)):
+            _remove_late_arrivals(repository)
             _check(repository)
     except Failure as error:
         logger.warning("Could not check the invitations to %s: %s", repository, error)
+
+
+def _remove_late_arrivals(repository: str) -> None:
+    removed = RepositoryAccess.objects.filter(repository=repository, status=Status.REMOVED)
+    for access in removed.filter(next_check_at__lte=clock.now()):
+        remove(access)
+        access.next_check_at = None
+        access.save()
 
 
 def _check(repository: str) -> None:
