@@ -100,6 +100,7 @@ class Migration(migrations.Migration):
                 ("provider", models.CharField(max_length=20)),
                 ("checkout_id", models.CharField(db_index=True, max_length=255)),
                 ("is_adopted", models.BooleanField(default=False)),
+                ("is_rebuilt", models.BooleanField(default=False)),
                 ("checkout_url", models.TextField(blank=True)),
                 ("email", models.EmailField(db_index=True, max_length=254)),
                 ("name", models.CharField(blank=True, max_length=200)),
