@@ -17,7 +17,7 @@ from config.stack.child import Child, Program, stop_together
 from config.stack.errors import StackError
 from config.stack.system import Stack
 
-ROUNDS = int(__import__("os").environ.get("R", 3))
+ROUNDS = 3
 PEERS_PYTHON = programs.PACKAGE_ROOT / ".venv-peers" / "bin" / "python"
 
 

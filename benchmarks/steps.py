@@ -16,10 +16,7 @@ def main() -> None:
         # Another of Redis's databases, so that neither side's workers see the other's tasks.
         broker = stack.environment["REDIS_URL"].removesuffix("/0") + "/1"
         chain = {"DATABASE_URL": new_database(stack, "chain"), "REDIS_URL": broker}
-        dbos = {
-            "DATABASE_URL": new_database(stack, "dbos"),
-            "C": __import__("os").environ.get("C", "16"),
-        }
+        dbos = {"DATABASE_URL": new_database(stack, "dbos")}
         rates = medians(
             {
                 "ours": partial(runs_per_second, stack, stack.environment, "line"),
@@ -62,7 +59,7 @@ def _dbos(stack: Stack, environment: dict[str, str]) -> float:
 def _chain(stack: Stack, environment: dict[str, str]) -> float:
     module = "benchmarks.peers.chain_of_tasks"
     worker = ["celery", f"--app={module}", "worker", "--without-gossip", "--without-mingle"]
-    # Two processes with no parent between them and the broker are quicker than a prefork pool.
+    # Two solo workers are twice as quick as a prefork pool.
     with started(stack, *[peer([*worker, "--pool=solo"], environment)] * PROCESSES):
         return number_printed_by(peer([module], environment))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from celery import signature
 from celery.canvas import Signature
-from django.db import connection, transaction
+from django.db import transaction
 from django.urls import reverse
 
 from billing import signals
@@ -15,7 +15,7 @@ from billing.models import Source, WebhookEvent
 from billing.payment_sync import sync_decline, sync_payment
 from billing.providers import get_provider
 from billing.providers.snapshots import Notification
-from billing.runtime import clock, logs
+from billing.runtime import clock, logs, prepared
 from billing.runtime.failures import Failure, Retry, describe
 from billing.runtime.wakeups import SWEEP_BATCH, resend_at, wake
 from billing.sync import sync_checkout, sync_subscription
@@ -52,7 +52,7 @@ def store(
         state = [Status.IGNORED.value, reason, now, now, None, None]
     else:
         state = [Status.RECEIVED.value, "", now, None, now, resend_at(now, now)]
-    with connection.cursor() as cursor:
+    with prepared.cursor() as cursor:
         cursor.execute(STORE, [*identity, was_fetched, *state])
         row = cursor.fetchone()
     return row[0] if row and not reason else None

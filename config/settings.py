@@ -203,6 +203,8 @@ DATABASES = {"default": _env["DATABASE_URL"] | {"CONN_MAX_AGE": 600, "CONN_HEALT
 DATABASES["default"]["OPTIONS"] = {
     "connect_timeout": 5,
     "application_name": "tillkeeper",
+    # Only for `billing.runtime.prepared`.
+    "prepare_threshold": 2,
     # A failover or a firewall drops connections without a word, which Linux takes hours to notice.
     "keepalives_idle": 30,
     "keepalives_interval": 10,

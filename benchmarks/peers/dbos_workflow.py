@@ -13,7 +13,8 @@ URL = os.environ["DATABASE_URL"]
 QUEUE, VERSION = "runs", "1"
 # DBOS waits a second by default, which would leave its workers idle.
 POLLING_SECONDS = 0.05
-RUNS_AT_ONCE = int(os.environ.get("C", 16))
+# The quickest of 4, 16 and 64.
+RUNS_AT_ONCE = 16
 
 
 @DBOS.step()

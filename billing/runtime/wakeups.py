@@ -23,7 +23,8 @@ def wake(task: Signature) -> None:
 
 def send_now(task: Signature) -> bool:
     try:
-        task.apply_async()
+        # A queue in Redis is a list, and needs no declaring.
+        task.apply_async(declare=[])
     except Exception as error:
         logger.warning("Broker unreachable (%s); the sweep will do it.", type(error).__name__)
         return False

@@ -23,6 +23,8 @@ def send(run: Run, first: Step, steps: list[Step]) -> None:
             queue=queue,
             immutable=True,
             shadow=f"{run.workflow}.{names[0]}",
+            argsrepr=f"run {run.pk}: {', '.join(names)}",
+            kwargsrepr="",
         )
         for (queue, names), then in zip(links, following, strict=True)
     ]

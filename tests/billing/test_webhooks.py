@@ -145,7 +145,7 @@ def test_events_that_share_a_message_do_not_queue_behind_a_slow_one(shop, worker
 
 def test_the_courier_loses_no_id_and_sends_none_twice():
     sent = []
-    courier = Courier(lambda *ids: SimpleNamespace(apply_async=lambda: sent.append(ids)))
+    courier = Courier(lambda *ids: SimpleNamespace(apply_async=lambda **_: sent.append(ids)))
     together(*[lambda n=n: [courier.carry(n * 50 + i) for i in range(50)] for n in range(4)])
     courier.wait_until_idle()
     assert sorted(each for ids in sent for each in ids) == list(range(200))

@@ -1,0 +1,15 @@
+"""For the few statements that every step and every webhook makes."""
+
+import psycopg
+from django.db import DEFAULT_DB_ALIAS, connections
+from django.db.backends.utils import CursorWrapper
+
+
+def cursor() -> CursorWrapper:
+    """Like `connection.cursor()`, but PostgreSQL keeps the plan of a statement that recurs.
+    Planning one of these takes it longer than running it. Each `execute` takes one statement."""
+    connection = connections[DEFAULT_DB_ALIAS]
+    wrapper = connection.cursor()
+    # Django's own cursor writes the parameters into the text, and so never prepares.
+    wrapper.cursor = psycopg.Cursor(connection.connection)
+    return wrapper
