@@ -1,11 +1,13 @@
 """The webhook inbox: store an event once, then work on it until it is finished."""
 
 import logging
+import time
+from collections.abc import Sequence
 from typing import Any
 
 from celery import signature
 from celery.canvas import Signature
-from django.db import connection, transaction
+from django.db import transaction
 from django.urls import reverse
 
 from billing import signals
@@ -13,7 +15,7 @@ from billing.models import Source, WebhookEvent
 from billing.payment_sync import sync_decline, sync_payment
 from billing.providers import get_provider
 from billing.providers.snapshots import Notification
-from billing.runtime import clock, logs
+from billing.runtime import clock, logs, prepared
 from billing.runtime.failures import Failure, Retry, describe
 from billing.runtime.wakeups import SWEEP_BATCH, resend_at, wake
 from billing.sync import sync_checkout, sync_subscription
@@ -22,6 +24,7 @@ logger = logging.getLogger(__name__)
 
 Status = WebhookEvent.Status
 RETRY = Retry()
+LONGEST_TURN_SECONDS = 2
 
 # One statement, because the provider is waiting. A second delivery of an unfinished event makes
 # it due again; of a finished one, it returns no row.
@@ -49,10 +52,21 @@ def store(
         state = [Status.IGNORED.value, reason, now, now, None, None]
     else:
         state = [Status.RECEIVED.value, "", now, None, now, resend_at(now, now)]
-    with connection.cursor() as cursor:
+    with prepared.cursor() as cursor:
         cursor.execute(STORE, [*identity, was_fetched, *state])
         row = cursor.fetchone()
     return row[0] if row and not reason else None
+
+
+def process_in_turn(event_pks: Sequence[int]) -> None:
+    started = time.monotonic()
+    for done, event_pk in enumerate(event_pks, start=1):
+        process(event_pk)
+        if time.monotonic() - started >= LONGEST_TURN_SECONDS:
+            # The provider is slow, so the rest get a thread each, and this worker is free to stop.
+            for left in event_pks[done:]:
+                wake(task_for(left))
+            return
 
 
 def process(event_pk: int) -> None:

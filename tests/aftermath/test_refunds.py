@@ -2,14 +2,17 @@ import re
 
 import pytest
 
-from billing.models import Grant, License, Payment, Refund, RefundRequest, WebhookEvent
+from billing import signals
+from billing.models import Grant, License, Payment, Refund, RefundRequest, Source, WebhookEvent
+from billing.payment_sync import sync_stored_payment
 from billing.providers.paypal import client as paypal
+from billing.runtime.failures import Retry
 from fulfilment.engine import runs
 from fulfilment.models import Alert, Run
 from tests.simulator import paypal_spec, sdk_types
 from tests.subscriptions.looking import license_of, months_after, paid_until, renew, subscription_of
 from tests.support.races import together, until
-from tests.support.shop import CONFIRMATION, add_plan, add_product, fresh
+from tests.support.shop import CONFIRMATION, add_plan, add_product, fresh, steps_of
 from tests.support.stripe import stripe_client
 
 FULL = "Your refund for Starter Kit"
@@ -175,6 +178,29 @@ def test_a_confirmation_that_a_refund_overtook_is_sent_once_access_returns(shop,
         assert license_of(order).key in mail["text"]
 
 
+def test_a_confirmation_that_is_skipped_just_as_access_returns_is_still_sent(shop, simulator):
+    order = shop.checkout()
+    paid = simulator.checkout(order, "pay")
+    payment_id = paid["session"]["payment_intent"]
+    refund_id = simulator.post(f"stripe/payments/{payment_id}/refund")["id"]
+    simulator.deliver_webhooks()
+    shop.worker.drain(["providers", "default"])
+    simulator.post(f"stripe/refunds/{refund_id}", action="fail")
+
+    def let_the_mail_step_run(**_):
+        together(lambda: shop.worker.drain(["mail"]))
+
+    # The step reads the order before the transaction that restores access has committed.
+    signals.access_restored.connect(let_the_mail_step_run)
+    try:
+        sync_stored_payment(order.payments.get(), Source.RECONCILIATION)
+    finally:
+        signals.access_restored.disconnect(let_the_mail_step_run)
+    shop.worker.drain()
+    assert steps_of(order)["email_confirmation"].status == "skipped"
+    assert simulator.subjects().count(CONFIRMATION) == 1
+
+
 def test_a_return_after_a_refund_that_we_never_heard_of_delivers_nothing(shop, simulator):
     order = shop.checkout()
     paid = simulator.checkout(order, "pay")
@@ -193,6 +219,31 @@ def test_a_refund_while_the_invitation_retries_ends_with_no_access(shop, simulat
     shop.pass_time(hours=1)
     assert (simulator.inside(), simulator.subjects()) == ([], [CONFIRMATION, FULL])
     assert set(Grant.objects.values_list("status", flat=True)) == {"revoked"}
+
+
+def test_an_invitation_that_github_makes_after_the_refund_is_withdrawn(shop, simulator):
+    simulator.break_service("github", "slow", method="PUT", times=1)
+    order = shop.buy()
+    ask(shop, order)
+    shop.worker.drain()
+    simulator.mend()
+    until(simulator.invited)
+    shop.pass_time(minutes=6)
+    assert simulator.inside() == []
+
+
+@pytest.mark.long
+def test_a_refund_outlasts_an_error_that_stripe_remembers_for_a_day(shop, simulator, worker):
+    order = shop.buy()
+    simulator.break_service("stripe", "fail_and_remember", method="POST", path="refunds", times=1)
+    ask(shop, order)
+    worker.drain()
+    # Each wait is just over the pause before the next attempt.
+    for failures in range(Retry().attempts):
+        worker.wait(seconds=min(5 * 2**failures, 3600))
+    assert fresh(order).status == "paid"
+    worker.wait(hours=9)
+    assert (fresh(order).status, len(simulator.get("stripe/refunds"))) == ("refunded", 1)
 
 
 def test_a_zero_decimal_refund_is_in_whole_yen(shop, simulator, admin_client, provider):
