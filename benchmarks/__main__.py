@@ -29,15 +29,30 @@ def main() -> int:
     parser.add_argument("--json", type=Path, help="also write the figures there")
     options = parser.parse_args()
 
-    figures = [figure for suite in options.only or SUITES for figure in _run(suite)]
+    if options.json and (options.json.is_dir() or not options.json.parent.is_dir()):
+        parser.error(f"JSON must name a file in a directory that exists, not {options.json}")
+
+    figures: list[Figure] = []
+    broken = []
+    for suite in options.only or SUITES:
+        try:
+            figures += _run(suite)
+        except subprocess.CalledProcessError:
+            broken.append(suite)
+        # After each, so that a run which is cut short keeps what it has measured.
+        if options.json:
+            options.json.write_text(json.dumps(as_json(figures), indent=2) + "\n")
     plain_console().print(_table(figures))
-    if options.json:
-        results = {
-            "figures": [asdict(figure) | {"ok": figure.is_met} for figure in figures],
-            "ratios": {figure.key: figure.value for figure in figures if figure.unit == "x"},
-        }
-        options.json.write_text(json.dumps(results, indent=2) + "\n")
+    if broken:
+        sys.exit(f"These did not run to their end: {', '.join(broken)}.")
     return int(not all(figure.is_met for figure in figures))
+
+
+def as_json(figures: list[Figure]) -> dict[str, object]:
+    return {
+        "ratios": {figure.key: figure.value for figure in figures if figure.unit == "x"},
+        "figures": [asdict(figure) | {"ok": figure.is_met} for figure in figures],
+    }
 
 
 def _run(suite: str) -> list[Figure]:

@@ -9,6 +9,7 @@ from benchmarks.harness import Figure, report, sandbox
 from benchmarks.steps import runs_per_second
 
 FINISHED_STEPS, SLEEPING_RUNS = 1_000_000, 100_000
+IN_THE_NEXT_MONTH = "now() + (1 + random() * 30) * interval '1 day'"
 
 
 def main() -> None:
@@ -36,7 +37,7 @@ def _fill(url: str, finished_steps: int, sleeping_runs: int) -> None:
         ):
             workflow = registry[name]
             finished_at = "now()" if is_finished else "NULL"
-            due_at = "NULL" if is_finished else "now() + (1 + random() * 30) * interval '1 day'"
+            due_at = "NULL::timestamptz" if is_finished else IN_THE_NEXT_MONTH
             run_status = "completed" if is_finished else "sleeping"
             step_status = "succeeded" if is_finished else "sleeping"
             database.execute(

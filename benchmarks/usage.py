@@ -41,9 +41,13 @@ def start_counting_statements(stack: Stack) -> None:
 
 
 def statements_so_far() -> int:
-    """All of them: BEGIN, COMMIT, locks and health checks too."""
+    """All that are sent: BEGIN, COMMIT, locks and health checks too."""
     with connection.cursor() as cursor:
-        cursor.execute("SELECT coalesce(sum(calls), 0) FROM pg_stat_statements")
+        # Not the checks of foreign keys, which PostgreSQL makes by itself.
+        cursor.execute(
+            "SELECT coalesce(sum(calls), 0) FROM pg_stat_statements"
+            " WHERE query !~ 'FOR KEY SHARE OF x$'"
+        )
         return int(cursor.fetchone()[0])
 
 
