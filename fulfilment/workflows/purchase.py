@@ -116,9 +116,11 @@ def schedule_follow_ups(step: StepContext) -> dict[str, int]:
 
 
 def confirm(order: Order, *, key: str) -> object:
-    if order.entitlement and order.entitlement.status == Entitlement.Status.REVOKED:
-        raise Skip("The payment went back, or the customer is banned.")
-    if order.entitlement and not order.entitlement.is_active:
+    held = order.entitlement
+    # One that was tried may have arrived. Left out now, it would be repeated if access came back.
+    if held and not held.is_active and not order.emails.filter(key=key).exists():
+        if held.status == Entitlement.Status.REVOKED:
+            raise Skip("The payment went back, or the customer is banned.")
         skip_if_stale(order.paid_at)
     subscription = getattr(order, "subscription", None)
     return send_to_buyer("purchase_confirmation", order, key=key, subscription=subscription)

@@ -201,6 +201,16 @@ def test_a_confirmation_that_is_skipped_just_as_access_returns_is_still_sent(sho
     assert simulator.subjects().count(CONFIRMATION) == 1
 
 
+def test_a_confirmation_whose_reply_was_lost_is_not_repeated_when_access_returns(shop, simulator):
+    simulator.break_service("resend", "lose_reply", body=CONFIRMATION, times=1)
+    order = shop.buy()
+    refund_id = simulator.post(f"stripe/payments/{order.payments.get().provider_id}/refund")["id"]
+    shop.hear_webhooks()
+    shop.pass_time(minutes=1)
+    end_refund(shop, "stripe", refund_id, "fail")
+    assert simulator.subjects().count(CONFIRMATION) == 1
+
+
 def test_a_return_after_a_refund_that_we_never_heard_of_delivers_nothing(shop, simulator):
     order = shop.checkout()
     paid = simulator.checkout(order, "pay")
