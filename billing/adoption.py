@@ -65,12 +65,17 @@ def adopt_price(provider: str, old: OldPrice) -> bool:
 
 @transaction.atomic
 def adopt_customer(provider: str, old: OldCustomer) -> bool:
-    return _customer(provider, old)[1]
+    customer, is_new = _customer(provider, old)
+    _name_if_guest(customer, old)
+    return is_new
 
 
 def adopt_subscription(provider: str, old: OldSubscription) -> bool:
     if known := Subscription.objects.filter(provider=provider, provider_id=old.id).first():
-        return _refresh(known.order)
+        _refresh(known.order)
+        if known.order.is_adopted:
+            _name_if_guest(known.customer, old.customer)
+        return False
     price = PriceVersion.price_known_as(provider, old.price_id)
     if price is None:
         raise StaffMustAct(f"Its price, {old.price_id}, was left out.")
@@ -146,6 +151,16 @@ def _customer(provider: str, old: OldCustomer) -> tuple[Customer, bool]:
         link = CustomerLink(customer=customer, provider=provider, provider_id=old.id)
         CustomerLink.objects.bulk_create([link], ignore_conflicts=True)
     return customer, is_new
+
+
+def _name_if_guest(customer: Customer, old: OldCustomer) -> None:
+    """Mends an earlier run that was not told where the seller's ids are, or was told wrongly."""
+    external_id = one_line(old.external_id)[:255]
+    if customer.external_id or customer.erased_at or not external_id:
+        return
+    if Customer.objects.filter(external_id=external_id, organization="").exists():
+        raise StaffMustAct("It stays a guest's, since another customer here has its user id.")
+    Customer.objects.filter(pk=customer.pk, erased_at=None).update(external_id=external_id)
 
 
 def _order(

@@ -19,8 +19,15 @@ Tillkeeper's own commands:
     demo [--json] [story ...]       Play stories on a throwaway sandbox and check each outcome.
     web, worker, beat               Run one process of the system. Each has --help.
     flower [--address A] [--port N] Watch the workers and their tasks in a browser.
+    doctor                          Check the set-up, and say how to mend it.
+    reconcile                       Compare our records with the providers', and repair them.
+    verify                          Check the invariants on our own data.
+    adopt                           Take over what a provider's account already has.
+    prune                           Drop old payloads and steps now.
 
-Every other command is Django's. Add --data-dir D to run it against the `up` that serves D."""
+Add --data-dir D to run a command against the `up` that serves D. Django's commands work too."""
+
+NOTHING_SET_UP = "If `tillkeeper up` is running with a data directory of your own, add --data-dir."
 
 HELP = {"help", "--help", "-h"}
 INTERRUPTED = 130
@@ -129,6 +136,7 @@ def _doctor(options: list[str]) -> int:
 def _django(arguments: list[str]) -> int:
     from django.conf import settings
     from django.core.management import execute_from_command_line
+    from django.db import OperationalError
 
     data_dir, arguments = _without_data_dir(arguments)
     arguments = arguments or ["help"]
@@ -140,7 +148,13 @@ def _django(arguments: list[str]) -> int:
     settings.INSTALLED_APPS  # noqa: B018 - Raises SettingsError before Django can wrap it.
     if len(arguments) == 1 and arguments[0] in HELP:
         print(OWN_COMMANDS)
-    execute_from_command_line([sys.argv[0], *arguments])
+    try:
+        execute_from_command_line([sys.argv[0], *arguments])
+    except OperationalError as error:
+        if "--traceback" in arguments:
+            raise
+        cause = str(error).partition("\n")[0]
+        raise StackError(f"The database at DATABASE_URL failed: {cause}") from None
     return 0
 
 
@@ -160,7 +174,11 @@ def _join_running_stack(path: Path | None) -> None:
     else:
         given = environment.gather()
         data_dir = DataDir.default(environment.mode_of(given))
-        if "DATABASE_URL" in given or not data_dir.holds_a_stack():
+        if "DATABASE_URL" in given:
+            return
+        if not data_dir.holds_a_stack():
+            if not given.keys() & environment.SETTINGS.keys():
+                print(NOTHING_SET_UP, file=sys.stderr)
             return
     environment.adopt(environment.without_settings(os.environ) | data_dir.running_settings())
 

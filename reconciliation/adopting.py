@@ -50,6 +50,7 @@ class Outcome:
     added: Counter[str] = field(default_factory=Counter)
     already_here: Counter[str] = field(default_factory=Counter)
     left_out: dict[str, str] = field(default_factory=dict)
+    without_user_id: int = 0
 
 
 def adopt(name: str, scope: Scope, *, is_dry_run: bool, progress: Callable[[str], None]) -> Outcome:
@@ -84,6 +85,8 @@ def _take(provider: str, found: Heirloom, outcome: Outcome, is_dry_run: bool) ->
         outcome.left_out[found.id] = str(error)
     else:
         (outcome.added if is_new else outcome.already_here)[kind] += 1
+        if isinstance(found, OldSubscription | OldPayment) and not found.customer.external_id:
+            outcome.without_user_id += 1
     return kind
 
 

@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from django.db import transaction
-from django.db.models import Count
+from django.db.models import Count, Q
 from django.urls import reverse
 
 from billing import signals
@@ -12,6 +12,7 @@ from billing.runtime.failures import TryLater, describe
 from fulfilment.engine import runs
 from fulfilment.engine.workflow import StepContext, Workflow
 from fulfilment.mail.sending import send_to_staff
+from reconciliation.comparison import running
 from reconciliation.models import Comparison, Finding
 
 digest = Workflow("reconciliation-digest")
@@ -20,9 +21,18 @@ MOST_LISTED = 20
 STUCK_AFTER = timedelta(hours=6)
 
 
-def comparison_finished(comparison: Comparison) -> None:
-    signals.staff_no_longer_needed.send(Comparison, key=f"comparison:{comparison.scope}")
-    if not Comparison.objects.filter(finished_at=None).exists():
+def comparison_finished(scope: str) -> None:
+    signals.staff_no_longer_needed.send(Comparison, key=f"comparison:{scope}")
+    start_unless_comparing()
+
+
+def start_unless_comparing() -> None:
+    """One that is stuck has its own alert, and must not hide what the others found."""
+    if not Comparison.objects.filter(
+        Q(last_error="") | Q(started_at__gte=clock.now() - STUCK_AFTER),
+        finished_at=None,
+        scope__in=running.scopes(),
+    ).exists():
         start_if_due()
 
 

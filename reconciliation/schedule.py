@@ -45,8 +45,7 @@ def wake_comparisons() -> None:
     unfinished = Comparison.objects.filter(finished_at=None, scope__in=running.scopes())
     for scope in unfinished.values_list("scope", flat=True):
         _wake(scope)
-    if not unfinished.exists():
-        digest.start_if_due()
+    digest.start_unless_comparing()
 
 
 def compare(scope: str) -> None:
@@ -60,7 +59,7 @@ def compare(scope: str) -> None:
     if comparison and comparison.finished_at is None:
         _wake(scope)
     elif comparison:
-        digest.comparison_finished(comparison)
+        digest.comparison_finished(scope)
 
 
 def run_job(name: str) -> None:

@@ -28,11 +28,16 @@ class ReportingCommand(BaseCommand):
         try:
             result = self.result(**options)
         except Failure as error:
-            raise CommandError(f"{error} What was done so far is kept: run it again.") from error
+            raise CommandError(with_advice(error, options.get("dry_run", False))) from error
         as_json = json.dumps(result, indent=2, cls=DjangoJSONEncoder)
         self.stdout.write(as_json if options["json"] else "\n".join(self.lines(result)))
         if not result["ok"]:
             sys.exit(1)
+
+
+def with_advice(error: Failure, is_dry_run: bool) -> str:
+    cause = f"{str(error).rstrip('.')}."
+    return cause if is_dry_run else f"{cause} What was done so far is kept: run it again."
 
 
 def provider_name(typed: str) -> str:

@@ -1,5 +1,6 @@
 """Commands that end without launching anything."""
 
+import secrets
 import socket
 
 import pytest
@@ -64,7 +65,22 @@ def test_up_refuses_a_busy_port(tmp_path):
 
 
 def test_a_django_command_names_missing_settings(tmp_path):
-    assert "DATABASE_URL is not set" in refusal(tmp_path, "migrate")
+    message = refusal(tmp_path, "migrate")
+    assert "DATABASE_URL is not set" in message
+    assert "add --data-dir" in message
+
+
+@pytest.mark.long
+def test_a_command_says_in_a_line_that_the_database_is_down(tmp_path):
+    settings = LIVE | {
+        "SECRET_KEY": secrets.token_hex(32),
+        "LICENSE_KEY_SECRET": secrets.token_hex(32),
+        "DATABASE_URL": f"postgresql://shop:hunter2@/shop?host={tmp_path}",
+        "REDIS_URL": "redis://127.0.0.1:1",
+    }
+    message = refusal(tmp_path, "verify", **settings)
+    assert "The database at DATABASE_URL failed: connection" in message
+    assert "hunter2" not in message
 
 
 def test_a_django_command_says_when_no_stack_is_running(tmp_path):

@@ -11,6 +11,7 @@ from billing.models import (
     Product,
     Subscription,
 )
+from billing.runtime import clock
 from tests.reconciliation.looking import everything, found
 from tests.reconciliation.test_accuracy import another_products_sale
 from tests.support.simulator import REPOSITORY
@@ -88,11 +89,29 @@ def test_only_the_named_products_of_a_shared_account_are_taken(shop, simulator, 
         simulator.post("stripe/populate", customers=2, email_prefix=name) for name in "ab"
     )
     another_products_sale(simulator, customer_email="once@example.com")
-    assert command("adopt", "--product", wanted["product"])["added"] == {
-        "prices": 1,
-        "subscriptions": 2,
-    }
+    result = command("adopt", "--product", wanted["product"], "prod_typo")
+    assert result["added"] == {"prices": 1, "subscriptions": 2}
+    assert list(result["left_out"]) == ["prod_typo"]
     assert sorted(Customer.objects.values_list("email", flat=True)) == [
         "a1@example.com",
         "a2@example.com",
     ]
+
+
+def test_a_mistyped_id_field_shows_and_the_next_run_mends_it(shop, simulator, command):
+    simulator.post("webhooks", mode="drop")
+    simulator.post("stripe/populate", customers=3)
+    client = stripe_client()
+    at_stripe = {each.email: each.id for each in client.customers.list().data}
+    for number, user_id in enumerate(["mira", "taken", "erased"], 1):
+        customer = at_stripe[f"customer{number}@example.com"]
+        client.customers.update(customer, {"metadata": {"user_id": user_id}})
+    assert command("adopt", "--external-id-field=userid")["without_user_id"] == 3
+
+    Customer.objects.create(external_id="taken", email="other@example.com")
+    Customer.objects.filter(email="customer3@example.com").update(erased_at=clock.now())
+    result = command("adopt", "--external-id-field=user_id")
+    assert (result["added"], result["without_user_id"]) == ({}, 0)
+    assert "stays a guest" in result["left_out"][at_stripe["customer2@example.com"]]
+    named = Customer.objects.exclude(external_id="").values_list("external_id", "email")
+    assert dict(named) == {"mira": "customer1@example.com", "taken": "other@example.com"}

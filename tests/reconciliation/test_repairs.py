@@ -153,16 +153,20 @@ def test_it_resumes_from_its_checkpoint_and_counts_nothing_twice(
     for _ in range(3):
         shop.buy()
     simulator.post("faults", service="stripe", kind="fail", path="/v1/refunds")
-    with pytest.raises(CommandError, match="run it again"):
-        command("reconcile", "--provider=stripe")
-    stopped = Comparison.objects.get()
+    result = command("reconcile", "--since=2020/1/5")
+    assert (result["ok"], list(result["errors"])) == (False, ["stripe"])
+    assert "run it again" in result["errors"]["stripe"]
+    assert [each["scope"] for each in result["comparisons"]] == ["paypal", "access"]
+    assert "kept" not in command("reconcile", "--dry-run")["errors"]["stripe"]
+    stopped = Comparison.objects.get(scope="stripe")
+    assert stopped.since.date().isoformat() == "2020-01-05"
     assert (stopped.status, stopped.phase) == ("retrying", "refunds")
 
     simulator.mend()
     listed = len(simulator.calls("stripe", "GET", "checkout/sessions"))
     running.work("stripe")
     assert len(simulator.calls("stripe", "GET", "checkout/sessions")) == listed
-    assert Comparison.objects.get().sums == {"payments USD": [14700, 14700]}
+    assert Comparison.objects.get(pk=stopped.pk).sums == {"payments USD": [14700, 14700]}
 
 
 def test_one_bad_object_stops_no_other_and_is_tried_again(shop, simulator, command):

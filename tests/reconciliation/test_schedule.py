@@ -7,7 +7,7 @@ from billing.models import Payment
 from billing.runtime import clock
 from fulfilment.models import Alert
 from reconciliation import missed_events, schedule
-from reconciliation.models import Comparison
+from reconciliation.models import Comparison, Finding
 from tests.subscriptions.looking import license_of
 from tests.support.races import together
 
@@ -58,8 +58,13 @@ def test_a_nightly_run_that_cannot_finish_alerts_and_later_goes_on(
 ):
     settings.RECONCILE_HOUR = 3
     simulator.break_service("stripe", status=401)
+    Finding.objects.create(scope="paypal", kind=Finding.Kind.UNREADABLE, object_id="1")
     shop.worker.tick()
     assert Alert.objects.get().title == "The comparison with stripe cannot finish"
+    assert not Finding.objects.get().is_digested
+    Comparison.objects.update(started_at=clock.now() - timedelta(hours=7))
+    schedule.tick()
+    assert Finding.objects.get().is_digested, "a stuck comparison hides no other's findings"
     simulator.mend()
     shop.worker.tick()
     assert (Alert.objects.get().status, Comparison.objects.filter(finished_at=None).count()) == (

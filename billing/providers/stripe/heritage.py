@@ -28,9 +28,13 @@ def heritage(scope: Scope, has_payment: Callable[[str], bool]) -> Iterator[Heirl
         product_id = product if isinstance(product, str) else product["id"]
         return not scope.only or product_id in scope.only
 
+    unseen = set(scope.only)
     for price in everything("prices", expand=["data.product"]):
+        unseen.discard(price["product"]["id"])
         if is_wanted(price) and not _is_tagged(price):
             yield _price(price)
+    for product_id in sorted(unseen):
+        yield LeftOut(product_id, "Stripe has no such product, or no price for it.")
     if not scope.only:
         for customer in everything("customers"):
             if not _is_tagged(customer):

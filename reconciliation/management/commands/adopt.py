@@ -11,6 +11,8 @@ from billing.providers.heritage import Scope
 from reconciliation import adopting
 from reconciliation.management.reporting import ReportingCommand, provider_name
 
+LABELS = {"subscriptions": "subscriptions, with their payments", "payments": "single payments"}
+
 
 class Command(ReportingCommand):
     help = (
@@ -35,7 +37,7 @@ class Command(ReportingCommand):
             "--external-id-field",
             default="",
             metavar="NAME",
-            help="where your own user id is: a Stripe metadata key, or PayPal's custom_id",
+            help="where your user id is: a key in Stripe customers' metadata, or PayPal's custom_id",
         )
 
     def result(self, **options: Any) -> dict[str, Any]:
@@ -52,7 +54,10 @@ class Command(ReportingCommand):
             TextColumn("{task.completed:,}"),
             TimeElapsedColumn(),
         )
-        with Progress(*columns, console=Console(stderr=True), transient=True) as bars:
+        console = Console(stderr=True)
+        with Progress(
+            *columns, console=console, transient=True, disable=not console.is_terminal
+        ) as bars:
             tasks: dict[str, TaskID] = {}
 
             def advance(kind: str) -> None:
@@ -65,13 +70,15 @@ class Command(ReportingCommand):
 
     def lines(self, result: dict[str, Any]) -> list[str]:
         verb = "would be added" if result["dry_run"] else "added"
-        return [
-            *(
-                f"{kind}: {result['added'][kind]:,} {verb}, {result['already_here'][kind]:,} known"
-                for kind, _table, _take in adopting.KINDS.values()
-            ),
-            *(
-                f"Left out {object_id}: {reason}"
-                for object_id, reason in result["left_out"].items()
-            ),
+        lines = [
+            f"{LABELS.get(kind, kind)}: {result['added'][kind]:,} {verb}, "
+            f"{result['already_here'][kind]:,} known"
+            for kind, _table, _take in adopting.KINDS.values()
         ]
+        lines += [f"Left out {each}: {reason}" for each, reason in result["left_out"].items()]
+        if guests := result["without_user_id"]:
+            lines.append(
+                f"Purchases with no user id: {guests:,}. Your app cannot look these up by "
+                "external_id. If you kept your ids there, check --external-id-field."
+            )
+        return lines

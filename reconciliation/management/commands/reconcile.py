@@ -1,15 +1,18 @@
+import re
 import time
 from argparse import ArgumentParser, ArgumentTypeError
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from django.template.defaultfilters import pluralize
+
 from billing.money import Money
 from billing.runtime import clock
-from billing.runtime.failures import TryLater
+from billing.runtime.failures import Failure, TryLater
 from reconciliation import digest
 from reconciliation.comparison import running
-from reconciliation.management.reporting import ReportingCommand, provider_name
+from reconciliation.management.reporting import ReportingCommand, provider_name, with_advice
 from reconciliation.models import Comparison, Finding
 
 PAUSES = (1, 2, 4)
@@ -31,36 +34,40 @@ class Command(ReportingCommand):
         )
 
     def result(self, **options: Any) -> dict[str, Any]:
-        reports = []
+        is_dry_run = options["dry_run"]
+        reports: list[dict[str, Any]] = []
+        errors = {}
         for scope in [options["provider"]] if options["provider"] else running.scopes():
-            if options["dry_run"]:
-                ledger = running.dry_run(scope, options["since"])
-                reports.append(_report(ledger.comparison, ledger.would_find))
-                continue
-            # One that was interrupted is finished first, so that its findings are not lost.
-            resumed = _finish(scope)
-            running.start(running.planned(scope, "command", options["since"]))
-            fresh = _finish(scope) or Comparison.objects.filter(scope=scope).latest("pk")
-            reports += [
-                _report(each, each.findings.order_by("pk")) for each in (resumed, fresh) if each
-            ]
-        if not options["dry_run"]:
-            digest.comparison_finished(fresh)
+            try:
+                for report in _compare(scope, options["since"], is_dry_run):
+                    reports.append(report)
+            except Failure as error:
+                # One provider's outage must not keep the other's buyers waiting.
+                errors[scope] = with_advice(error, is_dry_run)
         waiting = Finding.objects.filter(needs_person=True, resolved_at=None)
+        unrepaired = waiting.filter(kind=Finding.Kind.UNREPAIRED)
+        if not is_dry_run:
+            for scope in {report["scope"] for report in reports} - errors.keys():
+                digest.comparison_finished(scope)
         return {
-            "ok": options["dry_run"] or not waiting.filter(kind=Finding.Kind.UNREPAIRED).exists(),
-            "dry_run": options["dry_run"],
+            "ok": not errors and (is_dry_run or not unrepaired.exists()),
+            "dry_run": is_dry_run,
             "comparisons": reports,
+            "errors": errors,
             "open_findings": waiting.count(),
         }
 
     def lines(self, result: dict[str, Any]) -> list[str]:
         lines = []
         for report in result["comparisons"]:
+            counts = {
+                "object": report["objects"],
+                "call": report["calls"],
+                "difference": len(report["findings"]),
+            }
             lines.append(
                 f"{report['scope']}, since {report['since']:%Y-%m-%d %H:%M} UTC: "
-                f"{report['objects']:,} objects, {report['calls']:,} calls, "
-                f"{len(report['findings']):,} differences"
+                + ", ".join(f"{n:,} {noun}{pluralize(n)}" for noun, n in counts.items())
             )
             for total in report["totals"]:
                 theirs, ours = (
@@ -71,12 +78,26 @@ class Command(ReportingCommand):
                 "  {kind} {object_id}: ours {ours}; theirs {theirs}. {action}".format(**f)
                 for f in report["findings"]
             ]
+        lines += [f"{scope} did not finish: {why}" for scope, why in result["errors"].items()]
         closing = (
             "Nothing was changed."
             if result["dry_run"]
             else f"Findings that need a person: {result['open_findings']}"
         )
         return [*lines, closing]
+
+
+def _compare(scope: str, since: datetime | None, is_dry_run: bool) -> Iterator[dict[str, Any]]:
+    if is_dry_run:
+        ledger = running.dry_run(scope, since)
+        yield _report(ledger.comparison, ledger.would_find)
+        return
+    # One that was interrupted is finished first, so that its findings are not lost.
+    if resumed := _finish(scope):
+        yield _report(resumed, resumed.findings.order_by("pk"))
+    running.start(running.planned(scope, "command", since))
+    fresh = _finish(scope) or Comparison.objects.filter(scope=scope).latest("pk")
+    yield _report(fresh, fresh.findings.order_by("pk"))
 
 
 def _finish(scope: str) -> Comparison | None:
@@ -107,8 +128,9 @@ def _report(comparison: Comparison, findings: Iterable[Finding]) -> dict[str, An
 
 
 def _moment(typed: str) -> datetime:
+    padded = re.sub(r"(?<=-)(\d)\b", r"0\1", typed.strip().upper().replace("/", "-"))
     try:
-        moment = datetime.fromisoformat(typed.strip().upper().replace("/", "-"))
+        moment = datetime.fromisoformat(padded)
     except ValueError:
         raise ArgumentTypeError("must be a date like 2027-01-31, with or without a time") from None
     moment = moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
