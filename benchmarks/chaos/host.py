@@ -78,6 +78,8 @@ def _load_product(name: str) -> None:
     django.setup()
     if name != "web":
         app.loader.import_default_modules()
+        for module in ("bin.celery", "apps.worker", "worker.consumer"):
+            import_module(f"celery.{module}")
     if name != "beat":
         adapters = [path.rpartition(".")[0] for path in settings.PAYMENT_PROVIDERS.values()]
         for module in (settings.ROOT_URLCONF, *adapters):

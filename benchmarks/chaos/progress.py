@@ -26,9 +26,9 @@ def backlog() -> int:
     return _read(lambda: steps.count() + events.count())
 
 
-def mail_in_doubt() -> set[int]:
-    """The steps whose mail may have left without our knowing."""
-    steps = Step.objects.filter(queue="mail", status__in=[Status.RUNNING, Status.RETRYING])
+def in_doubt(queue: str) -> set[int]:
+    """The steps whose call may have taken effect without our knowing."""
+    steps = Step.objects.filter(queue=queue, status__in=[Status.RUNNING, Status.RETRYING])
     return _read(lambda: set(steps.values_list("pk", flat=True)))
 
 

@@ -1,18 +1,18 @@
 """The run: a day of sales, a week up to the renewals, then refunds, all under faults. Then calm."""
 
-import math
 import sys
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import timedelta
 
 from benchmarks.chaos import progress, records, rig, traffic
 from benchmarks.chaos.host import DEATHS
 from benchmarks.chaos.mayhem import Mayhem
-from benchmarks.chaos.pace import LEAP, Pace
+from benchmarks.chaos.pace import LEAP, TICK_SECONDS, Pace
 from benchmarks.chaos.purchases import Purchase, crowd
 from benchmarks.chaos.report import Report
 from benchmarks.chaos.shop import Shop
@@ -21,7 +21,7 @@ from config.stack.errors import StackError
 from config.stack.system import Stack
 from fulfilment.models import Step
 
-AT_ONCE = 12
+AT_ONCE = 14
 # PayPal charges at 10:00 on the day, and Stripe an hour after the period ends.
 UNTIL_RENEWED = timedelta(days=7, hours=12)
 # On the clock, this is well inside the 3 hours for which PayPal holds an approval.
@@ -48,12 +48,11 @@ class Storm:
             self._say("Refunding")
             late = [each for each in self.purchases if any(wish.is_late for wish in each.wishes)]
             self._for_each(late, lambda purchase: self._refund(purchase, late=True))
-            self.pace.leap()
+            self.pace.cross(LEAP)
             self.pace.run_until(lambda: all(self.mayhem.blows_dealt().values()))
         self._say("The faults have stopped")
         # More than a day, so that a whole night's comparison comes after the last fault.
-        self.pace.leap()
-        self.pace.leap()
+        self.pace.cross(2 * LEAP)
         unsettled = self.pace.settle(progress.comparisons_to_come)
         self._say("Judging")
         found = records.gather(self.shop, self.purchases)
@@ -76,9 +75,9 @@ class Storm:
 
     def _renew(self) -> None:
         self._say("Moving the clock to the renewals")
-        for _ in range(math.ceil(UNTIL_RENEWED / LEAP)):
-            traffic.accept_invitations(self.shop, self.purchases)
-            self.pace.leap()
+        self.pace.cross(
+            UNTIL_RENEWED, lambda: traffic.accept_invitations(self.shop, self.purchases)
+        )
         for purchase in self.purchases:
             purchase.payments_due += purchase.renews
 
@@ -90,24 +89,29 @@ class Storm:
 
     def _for_each(self, purchases: Sequence[Purchase], act: Callable[[Purchase], None]) -> None:
         """Holds the next ones back while the workers are behind."""
-        waiting = list(purchases)
-        under_way: set[Future[None]] = set()
+        given_up = threading.Event()
+
+        def in_turn(purchase: Purchase) -> None:
+            while self.pace.is_crowded:
+                if given_up.wait(TICK_SECONDS):
+                    return
+            act(purchase)
 
         def are_done() -> bool:
-            for finished in [each for each in under_way if each.done()]:
-                under_way.remove(finished)
+            for finished in [each for each in left if each.done()]:
+                left.remove(finished)
                 finished.result()
-            while waiting and len(under_way) < AT_ONCE and not self.pace.is_crowded:
-                under_way.add(threads.submit(act, waiting.pop()))
-            return not (waiting or under_way)
+            return not left
 
-        with ThreadPoolExecutor(AT_ONCE) as threads:
-            while True:
-                left = len(waiting) + len(under_way)
-                if self.pace.run_until(are_done):
-                    return
-                if len(waiting) + len(under_way) == left:
+        threads = ThreadPoolExecutor(AT_ONCE)
+        left = {threads.submit(in_turn, purchase) for purchase in purchases}
+        try:
+            while before := len(left):
+                if not self.pace.run_until(are_done) and len(left) == before:
                     raise StackError(f"The workers are stuck: {progress.unfinished_work()[:5]}")
+        finally:
+            given_up.set()
+            threads.shutdown(cancel_futures=True)
 
     def _say(self, news: str) -> None:
         print(f"{time.monotonic() - self._started:4.0f} s  {news}", file=sys.stderr)
