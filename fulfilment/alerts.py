@@ -28,9 +28,10 @@ MOST_LISTED = 20
 def open_alert(
     key: str, title: str, detail: str, path: str, needs_mail: bool = True, **_: Any
 ) -> None:
+    if not Alert.objects.filter(key=key, resolved_at=None).exists():
+        logger.error("Staff are needed: %s", key)
     alert = Alert(key=key, title=title[:300], detail=detail, path=path, needs_mail=needs_mail)
     Alert.objects.bulk_create([alert], ignore_conflicts=True)
-    logger.error("Staff are needed: %s", key)
 
 
 @receiver(signals.staff_no_longer_needed)

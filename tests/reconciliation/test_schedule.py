@@ -54,17 +54,21 @@ def test_two_beats_start_each_job_once_and_staff_get_one_digest(shop, simulator,
 
 
 def test_a_nightly_run_that_cannot_finish_alerts_and_later_goes_on(
-    shop, simulator, settings, command
+    shop, simulator, settings, command, caplog
 ):
     settings.RECONCILE_HOUR = 3
     simulator.break_service("stripe", status=401)
-    Finding.objects.create(scope="paypal", kind=Finding.Kind.UNREADABLE, object_id="1")
     shop.worker.tick()
     assert Alert.objects.get().title == "The comparison with stripe cannot finish"
+    finished = Comparison.objects.get(scope="paypal")
+    finished.findings.create(scope="paypal", kind=Finding.Kind.UNREADABLE, object_id="1")
+    schedule.tick()
     assert not Finding.objects.get().is_digested
     Comparison.objects.update(started_at=clock.now() - timedelta(hours=7))
     schedule.tick()
     assert Finding.objects.get().is_digested, "a stuck comparison hides no other's findings"
+    shop.worker.drain()
+    assert caplog.text.count("Staff are needed") == 1
     simulator.mend()
     shop.worker.tick()
     assert (Alert.objects.get().status, Comparison.objects.filter(finished_at=None).count()) == (

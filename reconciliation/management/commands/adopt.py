@@ -37,7 +37,7 @@ class Command(ReportingCommand):
             "--external-id-field",
             default="",
             metavar="NAME",
-            help="where your user id is: a key in Stripe customers' metadata, or PayPal's custom_id",
+            help="your user id's key in Stripe customers' metadata, or PayPal's custom_id",
         )
 
     def result(self, **options: Any) -> dict[str, Any]:
