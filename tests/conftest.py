@@ -21,18 +21,6 @@ from config.stack.postgres import Postgres
 from config.stack.valkey import Valkey
 from simulator.server import Simulator
 
-# Marked `long` as whole files. The simulator's own are exercised by every other test as well.
-LONG = (
-    "tests/aftermath/test_any_sequence",
-    "tests/reconciliation/test_schedule",
-    "tests/reconciliation/test_verify",
-    "tests/routes/",
-    "tests/simulator/test_paypal_",
-    "tests/simulator/test_stripe_",
-    "tests/stack/test_outages",
-    "tests/subscriptions/test_notices",
-)
-
 
 def pytest_configure(config: pytest.Config) -> None:
     # Container images often switch the cache off, and every process would compile everything.
@@ -60,11 +48,7 @@ def pytest_configure(config: pytest.Config) -> None:
         config.add_cleanup(services.pop_all().close)
 
 
-@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
-    for item in items:
-        if item.nodeid.startswith(LONG):
-            item.add_marker(pytest.mark.long)
     # The longest go first, so that no process is left to finish one alone.
     items.sort(key=lambda item: item.get_closest_marker("stack") is None)
 

@@ -8,6 +8,8 @@ import pytest
 from billing.models import Payment
 from tests.support.shop import fresh
 
+pytestmark = pytest.mark.long
+
 BUYERS = ["ann", "bob"]
 
 

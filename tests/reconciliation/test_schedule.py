@@ -11,6 +11,8 @@ from reconciliation.models import Comparison
 from tests.subscriptions.looking import license_of
 from tests.support.races import together
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize(("month", "day", "hour"), [(3, 14, 7), (3, 14, 21), (11, 7, 5)])
 def test_a_change_of_daylight_saving_skips_and_repeats_nothing(

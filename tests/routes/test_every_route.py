@@ -3,6 +3,7 @@
 import re
 from urllib.parse import urlsplit
 
+import pytest
 from django.apps import apps
 from django.contrib.auth.models import Group, User
 from django.test import Client
@@ -16,6 +17,8 @@ from tests.portal.visiting import from_the_app
 from tests.routes.table import EVERYONE, ROUTES, STAFF
 from tests.support.shop import add_plan
 from tests.support.simulator import REPOSITORY
+
+pytestmark = pytest.mark.long
 
 SIGN_IN_PAGES = {"/portal/sign-in", "/admin/login/"}
 # Looking at a page may be counted.

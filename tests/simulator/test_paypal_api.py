@@ -15,6 +15,8 @@ from tests.simulator.paypal_driver import (
     with_trial,
 )
 
+pytestmark = pytest.mark.long
+
 PRODUCT = {"id": "starter-kit", "name": "Kit", "type": "DIGITAL", "description": "A kit."}
 
 

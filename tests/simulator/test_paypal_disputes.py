@@ -5,6 +5,8 @@ import pytest
 from tests.simulator.paypal_driver import DISPUTES, EVENTS, conforms, href, issue, usd
 from tests.simulator.paypal_spec import problems_in_reply, problems_in_request
 
+pytestmark = pytest.mark.long
+
 NOTE = {"input": (None, '{"note": "Sorry.", "accept_claim_type": "REFUND"}', "application/json")}
 
 

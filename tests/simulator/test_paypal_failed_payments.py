@@ -2,6 +2,8 @@ import pytest
 
 from tests.simulator.paypal_driver import SUBSCRIPTIONS, cycle, issue, usd
 
+pytestmark = pytest.mark.long
+
 
 def failing(paypal, cycles=None, **preferences):
     """Paid on 1 January; every later charge fails."""

@@ -2,6 +2,8 @@ import pytest
 
 from tests.simulator.paypal_driver import ORDERS, WAYS_BACK, href, issue, order_body, usd
 
+pytestmark = pytest.mark.long
+
 ITEM = {"name": "Kit", "quantity": "2", "unit_amount": usd("25.00"), "category": "DIGITAL_GOODS"}
 
 

@@ -4,6 +4,8 @@ import pytest
 
 from tests.simulator.paypal_driver import ORDERS, WAYS_BACK, cycle, href, issue, with_trial
 
+pytestmark = pytest.mark.long
+
 
 def click(sim, url, label, **entries):
     page = sim.http("GET", url).text

@@ -11,6 +11,8 @@ from tests.simulator.paypal_driver import (
     usd,
 )
 
+pytestmark = pytest.mark.long
+
 
 def test_an_empty_body_refunds_what_is_left(paypal):
     payment = paypal.paid()

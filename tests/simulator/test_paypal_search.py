@@ -5,6 +5,8 @@ import pytest
 from simulator.clock import DAY, HOUR, iso
 from tests.simulator.paypal_driver import EVENTS, PLANS, SUBSCRIPTIONS, usd
 
+pytestmark = pytest.mark.long
+
 SEARCH = "/v1/reporting/transactions"
 
 

@@ -5,6 +5,8 @@ import pytest
 from tests.simulator.paypal_driver import ORDERS, PLANS, SUBSCRIPTIONS, order_body, usd
 from tests.simulator.paypal_spec import problems_in_event, problems_in_reply, problems_in_request
 
+pytestmark = pytest.mark.long
+
 
 def test_the_call_log_can_be_checked_as_it_is(paypal, sim):
     paypal.capture(paypal.order("pay"))

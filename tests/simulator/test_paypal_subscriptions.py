@@ -11,6 +11,8 @@ from tests.simulator.paypal_driver import (
     with_trial,
 )
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(autouse=True)
 def _start_on_a_known_day(paypal):

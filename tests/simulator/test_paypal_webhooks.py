@@ -9,6 +9,8 @@ from cryptography.x509.verification import VerificationError
 from tests.simulator.paypal_driver import EVENTS, Hook, PayPal, href, verify
 from tests.simulator.test_process import running
 
+pytestmark = pytest.mark.long
+
 ODD_BODY = '{ "id":"WH-1",  "a": {}, "b": 1.10, "c": "\\/é" }'
 APPROVED = "CHECKOUT.ORDER.APPROVED"
 

@@ -3,6 +3,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 import pytest
 import stripe
 
+pytestmark = pytest.mark.long
+
 
 def refused(call, *arguments):
     with pytest.raises(stripe.InvalidRequestError) as caught:

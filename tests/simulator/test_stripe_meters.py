@@ -1,3 +1,5 @@
+import pytest
+
 from tests.simulator.recurring import (
     DAY,
     go_to,
@@ -13,6 +15,8 @@ from tests.simulator.recurring import (
     subscribe,
     update,
 )
+
+pytestmark = pytest.mark.long
 
 
 def test_usage_is_billed_in_arrears_and_once(sim):

@@ -20,6 +20,8 @@ from tests.simulator.recurring import (
     update,
 )
 
+pytestmark = pytest.mark.long
+
 
 def halfway(sim, subscription, price):
     """The parameters of a change in the middle of the period."""

@@ -4,6 +4,8 @@ import stripe
 from tests.simulator import recurring
 from tests.simulator.recurring import DAY, refused
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def payment(sim):

@@ -21,6 +21,8 @@ from tests.simulator.recurring import (
     update,
 )
 
+pytestmark = pytest.mark.long
+
 
 def test_one_jump_of_a_year_renews_each_month_and_returns_to_the_anchor_day(sim):
     year = datetime.now(UTC).year + 2

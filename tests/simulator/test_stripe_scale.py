@@ -12,6 +12,8 @@ from tests.simulator import recurring
 from tests.simulator.recurring import DAY
 from tests.simulator.sdk_types import problems_in_reply
 
+pytestmark = pytest.mark.long
+
 
 def everything(service, **query):
     return list(service.list({"limit": 4, **query}).auto_paging_iter())

@@ -17,6 +17,8 @@ from tests.simulator.recurring import (
     subscribe,
 )
 
+pytestmark = pytest.mark.long
+
 
 def test_paying_starts_an_active_subscription_with_a_paid_invoice(sim):
     session = sim.act(checkout(sim, terms={"metadata": {"order": "7"}}), "pay")

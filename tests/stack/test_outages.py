@@ -17,7 +17,7 @@ from config.stack.valkey import Valkey
 from config.stack.waiting import wait_for
 from tests.stack.commands import Up, expect_each_mail_once
 
-pytestmark = pytest.mark.stack
+pytestmark = [pytest.mark.stack, pytest.mark.long]
 
 
 class Service:

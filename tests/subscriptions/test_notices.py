@@ -13,6 +13,8 @@ from tests.support.races import together
 from tests.support.shop import add_plan
 from tests.support.stripe import stripe_client
 
+pytestmark = pytest.mark.long
+
 DAY = timedelta(days=1)
 
 
