@@ -1,5 +1,6 @@
 """Requests, replies and routing."""
 
+import base64
 import json
 import re
 from collections.abc import Callable
@@ -35,6 +36,17 @@ class Request:
         """The Authorization header's scheme, in lower case, and its value."""
         scheme, _, value = self.headers.get("authorization", "").partition(" ")
         return scheme.lower(), value.strip()
+
+    @property
+    def basic_login(self) -> tuple[str, str]:
+        """The user and the password of Basic authentication, or two empty strings."""
+        scheme, value = self.credentials
+        try:
+            pair = base64.b64decode(value).decode() if scheme == "basic" else ""
+        except ValueError:
+            pair = ""
+        user, _, password = pair.partition(":")
+        return user, password
 
     def path_with(self, **changes: object) -> str:
         """The path and the query, with some of its parameters changed."""

@@ -1,8 +1,11 @@
 """The control API's part in PayPal: playing the buyer and the bank, and signing events."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from simulator.fields import TEXT, ControlError, one_of, read_body
 from simulator.paypal import certificates, lifecycle, orders, payments
-from simulator.paypal.errors import CannotDo
+from simulator.paypal.errors import CannotDo, Unprocessable
 from simulator.paypal.resources import look_up, pick, table
 from simulator.paypal.subscription_view import represent, way_back
 from simulator.web import Json, Reply, Request, Routes, json_reply
@@ -25,13 +28,11 @@ def act_on_checkout(world: World, request: Request, checkout_id: str) -> Reply:
     entries = read_body(request, "action", action=actions, name=TEXT, email=TEXT)
     kind = "subscriptions" if checkout_id.startswith("I-") else "orders"
     checkout = find_or_refuse(world, kind, checkout_id)
-    try:
+    with refusals_explained():
         if entries["action"] == "expire":
             return json_reply(_expire(world, kind, checkout))
         act = _act_on_order if kind == "orders" else _approve_subscription
         return json_reply(act(world, checkout, **entries))
-    except CannotDo as refusal:
-        raise ControlError(str(refusal)) from None
 
 
 @routes.on("POST", "/control/paypal/subscriptions/{id}")
@@ -43,14 +44,12 @@ def act_on_subscription(world: World, request: Request, subscription_id: str) ->
     )
     subscription = find_or_refuse(world, "subscriptions", subscription_id)
     more = {}
-    try:
+    with refusals_explained():
         if given.get("action") == "approve_revision":
             revision = lifecycle.approve_revision(world, subscription)
             more["redirect_url"] = way_back(subscription, revision)
         elif "action" in given:
             BUYER_ACTIONS[given["action"]](world, subscription)
-    except CannotDo as refusal:
-        raise ControlError(str(refusal)) from None
     subscription.update(pick(given, "payments"))
     table(world, "subscriptions").save(subscription)
     return json_reply(represent(world, subscription, ALL_FIELDS) | more)
@@ -114,6 +113,16 @@ def _expire(world: World, kind: str, checkout: Json) -> Json:
         raise CannotDo("This checkout is complete.")
     table(world, kind).delete(checkout["id"])
     return {"redirect_url": None}
+
+
+@contextmanager
+def refusals_explained() -> Iterator[None]:
+    try:
+        yield
+    except CannotDo as refusal:
+        raise ControlError(str(refusal)) from None
+    except Unprocessable as refusal:
+        raise ControlError(refusal.description) from None
 
 
 def find_or_refuse(world: World, kind: str, resource_id: str) -> Json:

@@ -1,6 +1,5 @@
 """Access tokens."""
 
-import base64
 import secrets
 
 from simulator.clock import HOUR
@@ -18,7 +17,7 @@ WRONG_SECRET = "wrong"
 
 @routes.on("POST", PATH)
 def issue_token(world: World, request: Request) -> Reply:
-    client_id, secret = _client(request)
+    client_id, secret = request.basic_login
     if not client_id or secret in ("", WRONG_SECRET):
         raise _oauth_error(401, "invalid_client", "Client Authentication failed")
     if request.form.get("grant_type") != "client_credentials":
@@ -41,16 +40,6 @@ def require_token(world: World, request: Request) -> None:
     scheme, token = request.credentials
     if scheme != "bearer" or look_up(world, "tokens", token) is None:
         raise Refusal(error(401))
-
-
-def _client(request: Request) -> tuple[str, str]:
-    scheme, value = request.credentials
-    try:
-        pair = base64.b64decode(value).decode() if scheme == "basic" else ""
-    except ValueError:
-        pair = ""
-    client_id, _, secret = pair.partition(":")
-    return client_id, secret
 
 
 def _oauth_error(status: int, code: str, description: str) -> Refusal:

@@ -1,13 +1,10 @@
 """The control API's part in PayPal's refunds and disputes."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import Decimal
 
-from simulator.fields import BOOLEAN, ControlError, integer, one_of, read_body
+from simulator.fields import BOOLEAN, integer, one_of, read_body
 from simulator.paypal import dispute_view, disputing, refunding
-from simulator.paypal.control import find_or_refuse
-from simulator.paypal.errors import CannotDo, Unprocessable
+from simulator.paypal.control import find_or_refuse, refusals_explained
 from simulator.paypal.money import from_minor_units, minor_units
 from simulator.paypal.resources import pick, table
 from simulator.web import Json, Reply, Request, Routes, json_reply
@@ -24,7 +21,7 @@ DISPUTE_ACTIONS = {"review": disputing.review, "win": disputing.win, "lose": dis
 def refund_payment(world: World, request: Request, payment_id: str) -> Reply:
     given = read_body(request, amount=AMOUNT, pending=BOOLEAN)
     payment = find_or_refuse(world, "payments", payment_id)
-    with _refusals_explained():
+    with refusals_explained():
         value = refunding.allowed_value(world, payment, _value(given, payment))
     status = "PENDING" if given.get("pending") else "COMPLETED"
     refund = refunding.give_back(world, payment, value, status=status)
@@ -36,7 +33,7 @@ def refund_payment(world: World, request: Request, payment_id: str) -> Reply:
 def act_on_refund(world: World, request: Request, refund_id: str) -> Reply:
     action = read_body(request, "action", action=one_of(*REFUND_ACTIONS))["action"]
     refund = find_or_refuse(world, "refunds", refund_id)
-    with _refusals_explained():
+    with refusals_explained():
         REFUND_ACTIONS[action](world, refund)
     disputing.close_refunded_inquiries(world, table(world, "payments")[refund["payment_id"]])
     return json_reply(_row(refund))
@@ -53,7 +50,7 @@ def dispute_payment(world: World, request: Request, payment_id: str) -> Reply:
     payment = find_or_refuse(world, "payments", payment_id)
     stage = "INQUIRY" if given.get("inquiry") else "CHARGEBACK"
     reason = given.get("reason", disputing.REASONS[0])
-    with _refusals_explained():
+    with refusals_explained():
         dispute = disputing.begin(world, payment, stage, reason, _value(given, payment))
     return json_reply(pick(dispute, "id"))
 
@@ -62,7 +59,7 @@ def dispute_payment(world: World, request: Request, payment_id: str) -> Reply:
 def act_on_dispute(world: World, request: Request, dispute_id: str) -> Reply:
     action = read_body(request, "action", action=one_of(*DISPUTE_ACTIONS))["action"]
     dispute = find_or_refuse(world, "disputes", dispute_id)
-    with _refusals_explained():
+    with refusals_explained():
         DISPUTE_ACTIONS[action](world, dispute)
     return json_reply(dispute_view.represent(world, dispute))
 
@@ -75,13 +72,3 @@ def _value(given: Json, payment: Json) -> Decimal | None:
 def _row(refund: Json) -> Json:
     amount = minor_units(refund["amount"])
     return pick(refund, "id", "status") | {"payment": refund["payment_id"], "amount": amount}
-
-
-@contextmanager
-def _refusals_explained() -> Iterator[None]:
-    try:
-        yield
-    except CannotDo as refusal:
-        raise ControlError(str(refusal)) from None
-    except Unprocessable as refusal:
-        raise ControlError(refusal.description) from None

@@ -1,8 +1,6 @@
 """Stripe's API: who may call it, and its errors that belong to no endpoint."""
 
-import base64
 import re
-from contextlib import suppress
 
 from simulator.service import IdempotentService
 from simulator.stripe import (
@@ -120,7 +118,4 @@ class Stripe(IdempotentService):
 
 def _api_key(request: Request) -> str:
     scheme, value = request.credentials
-    if scheme == "basic":
-        with suppress(ValueError):
-            return base64.b64decode(value).decode().partition(":")[0]
-    return value if scheme == "bearer" else ""
+    return value if scheme == "bearer" else request.basic_login[0]

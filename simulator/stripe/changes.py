@@ -1,7 +1,7 @@
 """Works out what an update does to a subscription. Saves nothing, so it is run on a copy."""
 
 from simulator.stripe import lines, periods, subscription_discounts, subscription_items
-from simulator.stripe.errors import InvalidRequest
+from simulator.stripe.errors import Exclusive, InvalidRequest
 from simulator.stripe.params import merge_metadata
 from simulator.stripe.subscription_params import check_trial_end
 from simulator.web import Json
@@ -56,8 +56,7 @@ def _check(world: World, subscription: Json, params: Json, now: int) -> None:
     if "proration_date" in params and not start <= params["proration_date"] <= end:
         raise InvalidRequest("proration_date must be within the current period.", "proration_date")
     if "cancel_at" in params and "cancel_at_period_end" in params:
-        message = "You may only specify one of these parameters: cancel_at, cancel_at_period_end."
-        raise InvalidRequest(message, "cancel_at", "parameters_exclusive")
+        raise Exclusive("cancel_at", "cancel_at_period_end", param="cancel_at")
     if isinstance(params.get("cancel_at"), int) and params["cancel_at"] <= now:
         raise InvalidRequest("cancel_at must be in the future.", "cancel_at")
     if (params.get("pause_collection") or {}).get("resumes_at", now + 1) <= now:

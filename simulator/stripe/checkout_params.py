@@ -1,7 +1,7 @@
 """What may be asked of a new Checkout Session."""
 
 from simulator.clock import DAY, MINUTE
-from simulator.stripe.errors import InvalidRequest
+from simulator.stripe.errors import Exclusive, InvalidRequest, Required
 from simulator.stripe.params import (
     BOOLEAN,
     METADATA,
@@ -97,12 +97,10 @@ def check_combination(params: Json, now: int) -> None:
         if name in params and params["mode"] != mode:
             raise InvalidRequest(f"{name} can only be used in {mode} mode.", name)
     if "success_url" not in params:
-        message = "Missing required param: success_url."
-        raise InvalidRequest(message, "success_url", "parameter_missing")
+        raise Required("success_url")
     for first, second in EXCLUSIVE:
         if first in params and second in params:
-            message = f"You may only specify one of these parameters: {first}, {second}."
-            raise InvalidRequest(message, first, "parameters_exclusive")
+            raise Exclusive(first, second, param=first)
     if "customer_update" in params and "customer" not in params:
         raise InvalidRequest("customer_update can only be used with customer.", "customer_update")
     if not SHORTEST_LIFE <= params.get("expires_at", now + LONGEST_LIFE) - now <= LONGEST_LIFE:

@@ -14,7 +14,7 @@ from simulator.stripe import (
 )
 from simulator.stripe.checkout_params import is_enabled
 from simulator.stripe.endpoints import Resource
-from simulator.stripe.errors import InvalidRequest
+from simulator.stripe.errors import InvalidRequest, Required
 from simulator.stripe.expanding import LIST_OF
 from simulator.stripe.params import TEXT, Choice, Fields
 from simulator.web import Json
@@ -129,8 +129,7 @@ def _line_item(world: World, mode: str, line: Json, place: str) -> Json:
         raise InvalidRequest("A recurring price cannot be sold in payment mode.", param)
     subscription_items.check_quantity(price, line, place)
     if "quantity" not in line and not subscription_items.is_metered(price):
-        message = f"Missing required param: {place}[quantity]."
-        raise InvalidRequest(message, f"{place}[quantity]", "parameter_missing")
+        raise Required(f"{place}[quantity]")
     return {
         "id": objects.new_id("li"),
         "object": "item",

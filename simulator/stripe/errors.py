@@ -25,6 +25,17 @@ class Missing(InvalidRequest):
         super().__init__(message, param or "id", "resource_missing", 400 if param else 404)
 
 
+class Required(InvalidRequest):
+    def __init__(self, param: str) -> None:
+        super().__init__(f"Missing required param: {param}.", param, "parameter_missing")
+
+
+class Exclusive(InvalidRequest):
+    def __init__(self, *names: str, param: str | None) -> None:
+        message = f"You may only specify one of these parameters: {', '.join(names)}."
+        super().__init__(message, param, "parameters_exclusive")
+
+
 class CardDeclined(InvalidRequest):
     kind = "card_error"
 

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from simulator.clock import DAY
 from simulator.stripe import listing, timeline
 from simulator.stripe.endpoints import Resource
-from simulator.stripe.errors import InvalidRequest
+from simulator.stripe.errors import Exclusive
 from simulator.stripe.expanding import LIST_OF
 from simulator.stripe.params import BOOLEAN, TEXT, ListOf
 from simulator.web import Json
@@ -22,8 +22,7 @@ events.allow_retrieve()
 @events.on("GET", "", FILTERS, returns=f"{LIST_OF}event")
 def list_events(world: World, params: Json) -> Json:
     if "type" in params and "types" in params:
-        message = "You may only specify one of these parameters: type, types."
-        raise InvalidRequest(message, "type", "parameters_exclusive")
+        raise Exclusive("type", "types", param="type")
     bounds = params.get("created", {})
     oldest = max(bounds.get("gte", 0), world.clock.timestamp() - LISTED_FOR_SECONDS)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import Any
 
-from simulator.stripe.errors import InvalidRequest, Missing
+from simulator.stripe.errors import Exclusive, Missing
 from simulator.stripe.params import TEXT, Fields, Integer, TimeRange
 from simulator.web import Json
 
@@ -32,10 +32,7 @@ def page(url: str, rows: list[Json], params: Json) -> Json:
 
 def check_cursors(params: Json) -> None:
     if "starting_after" in params and "ending_before" in params:
-        raise InvalidRequest(
-            "You may only specify one of these parameters: ending_before, starting_after.",
-            code="parameters_exclusive",
-        )
+        raise Exclusive("ending_before", "starting_after", param=None)
 
 
 def take(url: str, rows: Iterable[Json], params: Json) -> Json:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
-from simulator.stripe.errors import InvalidRequest
+from simulator.stripe.errors import InvalidRequest, Required
 from simulator.web import Json
 
 MOST_METADATA_KEYS = 50
@@ -172,8 +172,7 @@ class Fields(Param):
                 )
         for key in self.required:
             if key not in value:
-                message = f"Missing required param: {path(key)}."
-                raise InvalidRequest(message, path(key), "parameter_missing")
+                raise Required(path(key))
         return {key: self.fields[key].read(inner, path(key)) for key, inner in value.items()}
 
 

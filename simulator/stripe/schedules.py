@@ -13,7 +13,7 @@ from simulator.stripe import (
     subscriptions,
 )
 from simulator.stripe.endpoints import Resource
-from simulator.stripe.errors import InvalidRequest
+from simulator.stripe.errors import Exclusive, InvalidRequest
 from simulator.stripe.params import (
     BOOLEAN,
     METADATA,
@@ -177,8 +177,7 @@ def _phase(world: World, subscription: Json, asked: Json, start: int, place: str
         message = "Each phase must start when the one before it ends."
         raise InvalidRequest(message, f"{place}[start_date]")
     if "duration" in asked and "end_date" in asked:
-        message = "You may only specify one of these parameters: duration, end_date."
-        raise InvalidRequest(message, f"{place}[duration]", "parameters_exclusive")
+        raise Exclusive("duration", "end_date", param=f"{place}[duration]")
     sold = subscription_items.priced(world, asked["items"], f"{place}[items]", subscription)
     subscription_discounts.check(world, subscription, asked.get("discounts") or [])
     merge_metadata(subscription["metadata"], asked.get("metadata", {}))

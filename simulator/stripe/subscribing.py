@@ -14,7 +14,7 @@ from simulator.stripe import (
     subscription_params,
     totals,
 )
-from simulator.stripe.errors import InvalidRequest
+from simulator.stripe.errors import Exclusive, InvalidRequest
 from simulator.stripe.money import format_money, format_rate
 from simulator.web import Json
 from simulator.world import World
@@ -28,8 +28,7 @@ def check(terms: Json, prices: list[Json], now: int) -> None:
     subscription_params.check_billing_mode(terms.get("billing_mode"), _param("billing_mode"))
     starts = sorted(terms.keys() & {"billing_cycle_anchor", "trial_end", "trial_period_days"})
     if len(starts) > 1:
-        message = f"You may only specify one of these parameters: {', '.join(starts)}."
-        raise InvalidRequest(message, _param(starts[0]), "parameters_exclusive")
+        raise Exclusive(*starts, param=_param(starts[0]))
     if "trial_end" in terms:
         if terms["trial_end"] < now + SHORTEST_TRIAL:
             message = "trial_end has to be at least 48 hours in the future."

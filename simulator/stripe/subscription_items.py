@@ -1,7 +1,7 @@
 """The prices on a subscription, and which of them may go together."""
 
 from simulator.stripe import objects, periods
-from simulator.stripe.errors import InvalidRequest, Missing
+from simulator.stripe.errors import InvalidRequest, Missing, Required
 from simulator.web import Json
 from simulator.world import World
 
@@ -75,7 +75,7 @@ def new(world: World, subscription: Json, price: Json, quantity: int | None) -> 
 def _find_price(world: World, asked: Json, place: str, kept: tuple[str, ...] = ()) -> Json:
     param = f"{place}[price]"
     if "price" not in asked:
-        raise InvalidRequest(f"Missing required param: {param}.", param, "parameter_missing")
+        raise Required(param)
     price = objects.find(world, "price", asked["price"], param)
     if not price["active"] and price["id"] not in kept:
         raise InvalidRequest("The price is not active.", param)

@@ -18,7 +18,7 @@ from simulator.stripe import (
     subscription_params,
 )
 from simulator.stripe.endpoints import Resource
-from simulator.stripe.errors import CardDeclined, InvalidRequest, Missing
+from simulator.stripe.errors import CardDeclined, Exclusive, InvalidRequest, Missing
 from simulator.stripe.params import TEXT, Choice, Fields
 from simulator.web import Json
 from simulator.world import World
@@ -168,8 +168,7 @@ def _check_new(world: World, params: Json) -> list[tuple[Json, int | None]]:
         message = "Automatic tax needs an address on the Customer."
         raise InvalidRequest(message, "automatic_tax", "customer_tax_location_invalid")
     if "trial_end" in params and "trial_period_days" in params:
-        message = "You may only specify one of these parameters: trial_end, trial_period_days."
-        raise InvalidRequest(message, "trial_end", "parameters_exclusive")
+        raise Exclusive("trial_end", "trial_period_days", param="trial_end")
     sold = subscription_items.priced(world, params["items"], "items")
     if trial_end := starting.trial_end_of(params, now):
         subscription_params.check_trial_end(trial_end, now, "trial_end")
