@@ -53,6 +53,11 @@ class Stage:
         provider_id = self.client.order(checkout)["subscription"]["provider_id"]
         self.client.control("POST", f"{checkout.provider}/subscriptions/{provider_id}", **changes)
 
+    def control_payment(self, checkout: Checkout, action: str, **details: int) -> Any:
+        """Refunds or disputes the newest payment, at the provider."""
+        path = f"{checkout.provider}/payments/{self.payment_id(checkout)}/{action}"
+        return self.client.control("POST", path, **details)
+
     def set_webhooks(self, mode: str) -> None:
         self.client.control("POST", "webhooks", mode=mode)
 
@@ -106,6 +111,9 @@ class Stage:
         from config.sandbox import timelines
 
         self.wait_for("delivery", lambda: timelines.is_delivered(checkout.order_id))
+
+    def wait_until_uninvited(self, checkout: Checkout) -> None:
+        self.wait_for("the invitation to be withdrawn", lambda: not self.invitations(checkout))
 
     def wait_for_mail(self, checkout: Checkout, subject: str, count: int = 1) -> None:
         self.wait_for(f"the mail {subject!r}", lambda: self.count_mail(checkout, subject) >= count)

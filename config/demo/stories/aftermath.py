@@ -1,7 +1,6 @@
 """Refunds, disputes, fraud, and the mail that follows a sale or a checkout left unpaid."""
 
 import re
-from typing import Any
 
 from config.demo.stage import Stage
 from config.sandbox.client import Checkout
@@ -20,7 +19,7 @@ def full_refund(stage: Stage) -> None:
 def partial_refund(stage: Stage) -> None:
     """Staff give Adele $10 back in PayPal's dashboard."""
     checkout = stage.buy("adele", provider="paypal")
-    _at_provider(stage, checkout, "refund", amount=1000)
+    stage.control_payment(checkout, "refund", amount=1000)
     stage.wait_for_mail(checkout, "Your partial refund for")
     stage.expect("the order says so", stage.client.order(checkout)["status"], "partially_refunded")
     stage.expect("she keeps her license", stage.access(checkout), "active")
@@ -33,7 +32,7 @@ def refund_overtakes_purchase(stage: Stage) -> None:
     checkout = stage.open_checkout("tony")
     stage.client.pay(checkout)
     stage.set_webhooks("deliver")
-    _at_provider(stage, checkout, "refund")
+    stage.control_payment(checkout, "refund")
     stage.wait_for_mail(checkout, "Your refund for")
     stage.wait_until_delivered(checkout)
     stage.expect("no license was made", stage.client.order(checkout)["license"], None)
@@ -44,7 +43,7 @@ def refund_overtakes_purchase(stage: Stage) -> None:
 def paypal_dispute(stage: Stage) -> None:
     """Leslie disputes a year's subscription. The policy is to accept the claim."""
     checkout = stage.buy("leslie", "pro-yearly", "paypal")
-    _at_provider(stage, checkout, "dispute")
+    stage.control_payment(checkout, "dispute")
     stage.wait_for_mail(checkout, "We have accepted your claim")
     stage.expect("he was refunded once", stage.refunded(checkout), [19000])
     stage.expect("his license is revoked", stage.access(checkout), "revoked")
@@ -55,8 +54,8 @@ def paypal_dispute(stage: Stage) -> None:
 def stripe_dispute_won(stage: Stage) -> None:
     """Shafi's bank disputes her payment, and then finds for the seller."""
     checkout = stage.buy("shafi")
-    dispute = _at_provider(stage, checkout, "dispute")
-    stage.wait_for("her invitation to go", lambda: not stage.invitations(checkout))
+    dispute = stage.control_payment(checkout, "dispute")
+    stage.wait_until_uninvited(checkout)
     stage.expect("the dispute suspends her license", stage.access(checkout), "suspended")
     stage.client.control("POST", f"stripe/disputes/{dispute['id']}", action="win")
     stage.wait_for("a new invitation", lambda: stage.invitations(checkout))
@@ -108,13 +107,8 @@ def abandoned_checkout(stage: Stage) -> None:
     stage.expect("two checkouts brought one reminder", stage.count_mail(left[0], "Still want"), 1)
 
 
-def _at_provider(stage: Stage, checkout: Checkout, what: str, **details: int) -> Any:
-    path = f"{checkout.provider}/payments/{stage.payment_id(checkout)}/{what}"
-    return stage.client.control("POST", path, **details)
-
-
 def _expect_nothing_left(stage: Stage, checkout: Checkout) -> None:
-    stage.wait_for("the invitation to be withdrawn", lambda: not stage.invitations(checkout))
+    stage.wait_until_uninvited(checkout)
     stage.expect("the payment was refunded once", stage.refunded(checkout), [4900])
     stage.expect("the license is revoked", stage.access(checkout), "revoked")
 

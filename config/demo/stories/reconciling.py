@@ -11,15 +11,14 @@ def all_webhooks_lost(stage: Stage) -> None:
     joan = stage.open_checkout("joan")
     stage.client.pay(joan)
     for checkout in old:
-        path = f"{checkout.provider}/payments/{stage.payment_id(checkout)}/refund"
-        stage.client.control("POST", path)
+        stage.control_payment(checkout, "refund")
     stage.move_clock(hours=4)
 
     first = stage.command("reconcile")
     stage.wait_until_delivered(joan)
     stage.expect("Joan has her license", stage.access(joan), "active")
     for checkout in old:
-        stage.wait_for("an invitation to go", lambda c=checkout: not stage.invitations(c))  # type: ignore[misc]
+        stage.wait_until_uninvited(checkout)
         stage.expect("a refund that we missed revokes", stage.access(checkout), "revoked")
     totals = [total for each in first["comparisons"] for total in each["totals"]]
     stage.expect(
