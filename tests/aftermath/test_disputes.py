@@ -58,7 +58,7 @@ def test_a_win_restores_nothing_that_something_else_holds(shop, simulator, provi
 def test_staff_get_the_deadline_and_the_evidence(shop, simulator, admin_client):
     add_plan(trial_days=14, benefits=[("license_key", ""), ("github_repository", REPOSITORY)])
     order = shop.subscribe("stripe", name="<b>Mira</b>")
-    simulator.post(f"github/repos/{REPOSITORY}/accept", login="example-buyer")
+    simulator.accept_invitation()
     shop.pass_time(paid_until(order), days=-8)
     renew(shop, order)
     simulator.dispute(Payment.objects.get())

@@ -13,7 +13,7 @@ from tests.simulator import paypal_spec, sdk_types
 from tests.subscriptions.looking import license_of, months_after, paid_until, renew, subscription_of
 from tests.support.races import together, until
 from tests.support.shop import CONFIRMATION, add_plan, add_product, fresh, steps_of
-from tests.support.stripe import stripe_client
+from tests.support.stripe import another_products_sale, stripe_client
 
 FULL = "Your refund for Starter Kit"
 PARTIAL = "Your partial refund for Starter Kit"
@@ -331,17 +331,8 @@ def test_a_refund_that_is_refused_or_cancelled_frees_its_amount(shop, simulator)
 
 
 def test_the_refund_of_another_products_sale_is_ignored(shop, simulator):
-    ours, client = shop.checkout(), stripe_client()
-    line = {"price": client.prices.list().data[0].id, "quantity": 1}
-    other = client.checkout.sessions.create(
-        {
-            "mode": "payment",
-            "line_items": [line],
-            "success_url": "https://other.example",
-            "metadata": {"order_id": str(ours.pk)},
-        }
-    )
-    session = simulator.post(f"stripe/checkouts/{other.id}", action="pay")["session"]
+    ours = shop.checkout()
+    session = another_products_sale(simulator, metadata={"order_id": str(ours.pk)})
     simulator.post(f"stripe/payments/{session['payment_intent']}/refund")
     shop.hear_webhooks()
     assert set(WebhookEvent.objects.values_list("status", flat=True)) == {"ignored"}

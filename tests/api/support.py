@@ -5,7 +5,7 @@ import re
 import threading
 from contextlib import suppress
 from functools import partial
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -15,6 +15,7 @@ from django.test import Client
 
 from billing.credits import NotEnough
 from billing.licenses import LimitReached
+from tests.support.loopback import LoopbackServer
 from tests.support.races import together, until
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
@@ -65,20 +66,17 @@ def example_in(page):
     return SimpleNamespace(**names)
 
 
-class Listener(ThreadingHTTPServer):
+class Listener(LoopbackServer):
     def __init__(self, tls=None):
-        super().__init__(("127.0.0.1", 0), Recorder)
+        super().__init__(Recorder, "/hooks")
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_side=True)
-        self.url = f"http://127.0.0.1:{self.server_port}/hooks"
         self.received, self.status, self.headers = [], 200, {}
         self.trickles, self.closing = False, threading.Event()
-        threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
 
     def __exit__(self, *_):
         self.closing.set()
-        self.shutdown()
-        self.server_close()
+        super().__exit__()
 
     def take(self):
         """The events since the last call."""

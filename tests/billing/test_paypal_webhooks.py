@@ -1,7 +1,6 @@
 import json
 import secrets
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from http.server import BaseHTTPRequestHandler
 
 import pytest
 import requests
@@ -10,6 +9,7 @@ from billing.models import WebhookEvent
 from billing.providers import get_provider
 from billing.providers.base import InvalidWebhook
 from billing.providers.paypal import certificates
+from tests.support.loopback import LoopbackServer
 
 ODD_BODY = (
     '{ "id":"WH-1",  "event_type" : "CUSTOMER.DISPUTE.CREATED",\n'
@@ -37,12 +37,9 @@ def elsewhere():
             self.end_headers()
             self.wfile.write(body)
 
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+    with LoopbackServer(Handler) as server:
         server.asked, server.answer = [], (404, {}, b"")
-        server.url = f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
-        server.shutdown()
 
 
 def signed(shop, body=ODD_BODY, **options):

@@ -14,7 +14,7 @@ from fulfilment.benefits.license_key import LicenseKey
 from fulfilment.models import Alert, Run
 from tests.support.races import together
 from tests.support.shop import ACCESS, CONFIRMATION, PATHS, add_product, event_body
-from tests.support.stripe import stripe_client
+from tests.support.stripe import another_products_sale, stripe_client
 
 
 def notice(path, shop, back):
@@ -159,22 +159,13 @@ def test_an_abandoned_checkout_expires_and_is_not_asked_about_again(shop, simula
 def test_another_products_sale_on_the_same_account_is_ignored(shop, simulator, worker, copies):
     ours, client = shop.checkout(), stripe_client()
     metadata = client.checkout.sessions.retrieve(ours.checkout_id).metadata.to_dict()
-    product = client.products.create({"name": "Something else"})
-    price = client.prices.create({"product": product.id, "currency": "usd", "unit_amount": 100})
-    other = client.checkout.sessions.create(
-        {
-            "mode": "payment",
-            "line_items": [{"price": price.id, "quantity": 1}],
-            "success_url": "https://other.example/thanks",
-            "customer_email": "mira@example.com",
-            "metadata": {"order_id": str(ours.id)} if copies == "order_id" else metadata,
-        }
-    )
-    simulator.post(f"stripe/checkouts/{other.id}", action="pay")
+    if copies == "order_id":
+        metadata = {"order_id": str(ours.id)}
+    other = another_products_sale(simulator, customer_email="mira@example.com", metadata=metadata)
     shop.hear_webhooks()
     worker.wait(hours=1)
 
-    assert WebhookEvent.objects.get(object_id=other.id).status == "ignored"
+    assert WebhookEvent.objects.get(object_id=other["id"]).status == "ignored"
     assert (Order.objects.get().status, Alert.objects.count()) == ("pending", 0)
 
 

@@ -13,10 +13,6 @@ def sell_repository(simulator, name, **details):
     add_product("other", ("github_repository", name))
 
 
-def accept(simulator, login="example-buyer"):
-    simulator.post(f"github/repos/{REPOSITORY}/accept", login=login)
-
-
 def test_the_invitation_is_read_only(shop, simulator):
     shop.buy()
     assert simulator.calls("github", "PUT")[0]["params"] == {"permission": "pull"}
@@ -95,7 +91,7 @@ def test_invited_and_accepted_are_separate_states(shop, simulator, worker):
     order = shop.buy()
     worker.wait(hours=1)
     assert RepositoryAccess.objects.get().status == "invited"
-    accept(simulator)
+    simulator.accept_invitation()
     worker.wait(hours=1)
     assert RepositoryAccess.objects.get().status == "accepted"
     assert "Open the repository" in shop.page(order)

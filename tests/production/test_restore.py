@@ -92,7 +92,7 @@ def test_the_missing_day_comes_back(shop, simulator, command, buy, settings, tmp
     ]
     buy("gus", "stripe", "pro-quarterly")
     buy("hal", "paypal", "pro-yearly", external_id="user-8")
-    simulator.post(f"github/repos/{REPOSITORY}/accept", login="eve")
+    simulator.accept_invitation("eve")
     for order in [*older, buy("ivy", "paypal")]:
         simulator.refund(order.payments.get())
     shop.hear_webhooks()
@@ -142,7 +142,7 @@ def test_a_lost_price_comes_back_by_itself_and_a_lost_product_once_staff_add_it(
     follow("Backups", tmp_path)
     shop.price.product.prices.create(slug="kit-launch", amount=2900, currency="EUR")
     kit = buy("eve", "paypal", "kit-launch")
-    simulator.post(f"github/repos/{REPOSITORY}/accept", login="eve")
+    simulator.accept_invitation("eve")
     prepaid = {"name": "Pass", "billing": "prepaid", "interval_unit": "month"}
     add_product("pass", ("license_key", ""), **prepaid)
     first = buy("ada", "stripe", "pass")

@@ -5,20 +5,7 @@ from reconciliation.models import Finding
 from tests.reconciliation.looking import found, queue, totals
 from tests.support.shop import add_plan, fresh
 from tests.support.simulator import REPOSITORY
-from tests.support.stripe import stripe_client
-
-
-def another_products_sale(simulator, **params):
-    client = stripe_client()
-    product = client.products.create({"name": "Other"})
-    price = client.prices.create({"product": product.id, "currency": "usd", "unit_amount": 700})
-    line = {"price": price.id, "quantity": 1}
-    session = client.checkout.sessions.create(
-        {"mode": "payment", "line_items": [line], "success_url": "https://other.example", **params}
-    )
-    return simulator.post(f"stripe/checkouts/{session.id}", action="pay")["session"][
-        "payment_intent"
-    ]
+from tests.support.stripe import another_products_sale, stripe_client
 
 
 def test_an_email_that_differs_is_put_right_at_stripe_unless_it_is_a_guests(shop, command):
@@ -57,10 +44,10 @@ def test_money_that_looks_like_ours_is_raised_and_another_products_is_not(
     foreign = another_products_sale(
         simulator, customer_email="mira@example.com", metadata={"order_id": str(ours.pk)}
     )
-    simulator.post(f"stripe/payments/{foreign}/refund")
+    simulator.post(f"stripe/payments/{foreign['payment_intent']}/refund")
+    her_id = ours.customer.links.get().provider_id
     refunded, dismissed = (
-        another_products_sale(simulator, customer=ours.customer.links.get().provider_id)
-        for _ in range(2)
+        another_products_sale(simulator, customer=her_id)["payment_intent"] for _ in range(2)
     )
     result = command("reconcile")
     assert (queue(), totals(result, "stripe")) == (
@@ -99,7 +86,7 @@ def test_github_access_that_differs_from_what_is_owed_is_raised(shop, simulator,
         simulator.post("github/users", login=login)
         orders[login] = shop.buy(github_username=login)
         if login != "lapsed":
-            simulator.post(f"github/repos/{REPOSITORY}/accept", login=login)
+            simulator.accept_invitation(login)
     simulator.refund(orders["refunded"].payments.get())
     shop.pass_time(days=8)
     simulator.post(

@@ -12,9 +12,8 @@ from billing.models import (
     Subscription,
 )
 from tests.reconciliation.looking import everything, found
-from tests.reconciliation.test_accuracy import another_products_sale
 from tests.support.simulator import REPOSITORY
-from tests.support.stripe import stripe_client
+from tests.support.stripe import another_products_sale, stripe_client
 
 
 def test_a_stripe_account_is_taken_over_quietly_once_and_then_lives_on(shop, simulator, command):
@@ -27,7 +26,7 @@ def test_a_stripe_account_is_taken_over_quietly_once_and_then_lives_on(shop, sim
     _kept, refunded = (
         another_products_sale(simulator, customer_email="once@example.com") for _ in range(2)
     )
-    for payment in (old_renewal, refunded):
+    for payment in (old_renewal, refunded["payment_intent"]):
         simulator.post(f"stripe/payments/{payment}/refund")
     shop.checkout(external_id="already-ours")
 

@@ -5,14 +5,14 @@ from urllib.parse import urlsplit
 
 import pytest
 from django.apps import apps
-from django.contrib.auth.models import Group, User
 from django.test import Client
 from django.urls import URLResolver, get_resolver, resolve
 from PIL import Image
 
 from billing import keys, licenses
 from billing.models import ApiKey
-from config.admin_roles import ROLES, update_roles
+from config.admin_roles import ROLES
+from tests.admin.desk import staff
 from tests.portal.visiting import from_the_app
 from tests.routes.table import EVERYONE, ROUTES, STAFF
 from tests.support.shop import add_plan
@@ -82,10 +82,8 @@ def stored():
 
 
 def staff_member(role):
-    user = User.objects.create(username=role, is_staff=True)
-    user.groups.add(Group.objects.get(name=role))
     client = Client()
-    client.force_login(user)
+    client.force_login(staff(role))
     return client
 
 
@@ -114,8 +112,6 @@ def test_each_visitor_gets_in_only_where_the_table_says(shop, simulator, setting
     }
     private = [order.license.key, order.email, "Okonkwo", keys.order_token(order.pk)]
 
-    # Emptying the tables between tests also removes the groups that migrating made.
-    update_roles([app for app in apps.get_app_configs() if app.models_module][-1])
     _, key = ApiKey.objects.create_key(name="reader", is_read_only=True)
     visitors = {
         "owner": from_the_app(order.customer),

@@ -1,11 +1,12 @@
 """The clients that these tests reach the simulator with, and a webhook endpoint."""
 
-import threading
-import time
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from http.server import BaseHTTPRequestHandler
 
 import requests
 import stripe
+
+from tests.support.loopback import LoopbackServer
+from tests.support.races import until
 
 SUCCESS_URL = "http://localhost/thanks?session={CHECKOUT_SESSION_ID}"
 REPOSITORY = "repos/example-org/starter-kit"
@@ -85,25 +86,19 @@ class Driver:
         return self.http("POST", "/resend/emails", headers=headers, json=MAIL | changes)
 
     def wait_for_unanswered_call(self):
-        wait_until(lambda: any(call["status"] is None for call in self.get("calls")))
+        until(lambda: any(call["status"] is None for call in self.get("calls")))
 
 
-class Endpoint(HTTPServer):
+class Endpoint(LoopbackServer):
     """Takes the events that the real SDK finds correctly signed, and answers with `status`."""
 
     secret = "whsec_endpoint"
 
     def __init__(self):
-        super().__init__(("127.0.0.1", 0), EndpointHandler)
-        self.url = f"http://127.0.0.1:{self.server_port}/hook"
+        super().__init__(EndpointHandler, "/hook")
         self.status = 200
         self.events = []
         self.signed_at = None
-        threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
-
-    def __exit__(self, *exception):
-        self.shutdown()
-        self.server_close()
 
 
 class EndpointHandler(BaseHTTPRequestHandler):
@@ -119,13 +114,6 @@ class EndpointHandler(BaseHTTPRequestHandler):
             self.server.events.append(event)
             self.send_response_only(self.server.status)
         self.end_headers()
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 10
-    while not condition():
-        assert time.monotonic() < deadline, "Waited in vain."
-        time.sleep(0.01)
 
 
 def _bearer(token):

@@ -2,11 +2,10 @@
 
 import base64
 import json
-import threading
 import zlib
 from contextlib import suppress
 from datetime import datetime
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from http.server import BaseHTTPRequestHandler
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
@@ -16,6 +15,7 @@ from cryptography.hazmat.primitives.asymmetric import padding
 from cryptography.x509.verification import PolicyBuilder, Store
 
 from tests.simulator import paypal_spec
+from tests.support.loopback import LoopbackServer
 
 ORDERS = "/v2/checkout/orders"
 PRODUCTS = "/v1/catalogs/products"
@@ -212,17 +212,11 @@ def verify(sim, headers, body, webhook_id="WH-SIMULATOR"):
     )
 
 
-class Hook(HTTPServer):
+class Hook(LoopbackServer):
     def __init__(self):
-        super().__init__(("127.0.0.1", 0), HookHandler)
-        self.url = f"http://127.0.0.1:{self.server_port}/hook"
+        super().__init__(HookHandler, "/hook")
         self.status = 200
         self.received = []
-        threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
-
-    def __exit__(self, *exception):
-        self.shutdown()
-        self.server_close()
 
     @property
     def types(self):

@@ -4,7 +4,7 @@ import pytest
 import requests
 import stripe
 
-from tests.simulator.driver import wait_until
+from tests.support.races import until
 
 
 def test_a_failure_lasts_for_its_number_of_calls_and_has_no_effect(sim):
@@ -101,7 +101,7 @@ def test_a_hanging_reply_comes_after_the_effect(sim):
     sim.post("faults", service="github", kind="fail")
     with ThreadPoolExecutor() as pool:
         hanging = pool.submit(sim.send_mail, key="k")
-        wait_until(lambda: sim.get("emails"))
+        until(lambda: sim.get("emails"))
         retried = sim.send_mail(key="k")
         sim.http("DELETE", "/control/faults?service=github")
         assert sim.get("calls")[0]["status"] is None

@@ -7,7 +7,7 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.x509.verification import VerificationError
 
 from tests.simulator.paypal_driver import EVENTS, Hook, PayPal, href, verify
-from tests.simulator.test_process import running
+from tests.simulator.process import running
 
 pytestmark = pytest.mark.long
 

@@ -1,31 +1,12 @@
-import os
 import signal
 import subprocess
-import sys
-from contextlib import contextmanager
-from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 import requests
 
 from simulator.server import Simulator
-from tests.simulator.driver import Driver, Endpoint
-
-ROOT = Path(__file__).parents[2]
-COMMAND = [sys.executable, "-m", "simulator"]
-
-
-@contextmanager
-def running(data_dir, *arguments, **environment):
-    command = [*COMMAND, "--data-dir", data_dir, *arguments]
-    with subprocess.Popen(
-        command, cwd=ROOT, env=os.environ | environment, stdout=subprocess.PIPE, text=True
-    ) as process:
-        try:
-            yield process, Driver(SimpleNamespace(url=process.stdout.readline().split()[-1]))
-        finally:
-            process.kill()
+from tests.simulator.driver import Endpoint
+from tests.simulator.process import COMMAND, ROOT, running
 
 
 @pytest.mark.parametrize(("stop", "exit_code"), [(signal.SIGTERM, 0), (signal.SIGKILL, -9)])

@@ -2,8 +2,6 @@ from datetime import UTC, datetime
 
 import pytest
 
-from simulator.server import Simulator
-from tests.simulator.driver import Driver
 from tests.simulator.recurring import (
     DAY,
     HOUR,
@@ -201,17 +199,9 @@ def test_deleting_a_customer_cancels_their_subscription(sim):
     assert len(invoices(sim, subscription)) == 1
 
 
-def test_renewals_go_on_after_a_restart(tmp_path):
-    first = Simulator(tmp_path)
-    first.start()
-    subscription = subscribe(Driver(first))
-    first.stop()
-    second = Simulator(tmp_path)
-    second.start()
-    try:
-        renew(Driver(second), subscription)
-        assert [invoice.status for invoice in invoices(Driver(second), subscription)] == [
-            "paid"
-        ] * 2
-    finally:
-        second.stop()
+def test_renewals_go_on_after_a_restart(sim):
+    subscription = subscribe(sim)
+    sim.simulator.stop()
+    sim.simulator.start()
+    renew(sim, subscription)
+    assert [invoice.status for invoice in invoices(sim, subscription)] == ["paid", "paid"]

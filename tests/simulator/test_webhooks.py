@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from tests.simulator.driver import wait_until
+from tests.support.races import until
 
 
 def cause_events(sim, count=1):
@@ -24,7 +24,7 @@ def deliveries(sim):
 def test_events_arrive_by_themselves_signed_and_in_order(sim, endpoint):
     sim.act(sim.checkout(), "pay")
     expected = sim.event_types()
-    wait_until(lambda: len(endpoint.events) == len(expected))
+    until(lambda: len(endpoint.events) == len(expected))
     assert [event.type for event in endpoint.events] == expected
 
 

@@ -1,8 +1,5 @@
 """A stack on a PostgreSQL and a Valkey of the test's own, which it can therefore take away."""
 
-import hmac
-import json
-import time
 from contextlib import contextmanager
 
 import pytest
@@ -16,6 +13,7 @@ from config.stack.postgres import Postgres
 from config.stack.valkey import Valkey
 from config.stack.waiting import wait_for
 from tests.stack.commands import Up, expect_each_mail_once
+from tests.support.shop import event_body, signature
 
 pytestmark = [pytest.mark.stack, pytest.mark.long]
 
@@ -77,18 +75,8 @@ def paid_checkout(client, login):
 
 
 def send_webhook(client, checkout) -> int:
-    body = json.dumps(
-        {
-            "id": f"evt_{checkout.github_username}",
-            "object": "event",
-            "type": "checkout.session.completed",
-            "data": {"object": {"id": checkout.session_id}},
-        }
-    )
-    now = int(time.time())
-    secret = client.access.stripe_webhook_secret.encode()
-    signature = hmac.new(secret, f"{now}.{body}".encode(), "sha256").hexdigest()
-    headers = {"Stripe-Signature": f"t={now},v1={signature}"}
+    body = event_body(checkout.session_id, f"evt_{checkout.github_username}")
+    headers = {"Stripe-Signature": signature(body, client.access.stripe_webhook_secret)}
     url = f"{client.access.url}/billing/webhook/stripe"
     return requests.post(url, body, headers=headers, timeout=30).status_code
 

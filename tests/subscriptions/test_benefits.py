@@ -19,15 +19,11 @@ def let_it_end(shop, order):
     shop.pass_time(paid_until(order), minutes=1)
 
 
-def accept(simulator):
-    simulator.post(f"github/repos/{REPOSITORY}/accept", login="example-buyer")
-
-
 @pytest.mark.parametrize("accepted", [True, False])
 def test_access_or_its_invitation_goes_with_the_subscription(shop, simulator, plan, accepted):
     order = shop.subscribe("stripe")
     if accepted:
-        accept(simulator)
+        simulator.accept_invitation()
     simulator.post("github/users/example-buyer/rename", login="renamed")
     let_it_end(shop, order)
     assert (simulator.inside(), Grant.objects.get().status) == ([], "revoked")
@@ -36,7 +32,7 @@ def test_access_or_its_invitation_goes_with_the_subscription(shop, simulator, pl
 def test_access_goes_only_with_its_last_reason(shop, simulator, plan):
     shop.buy()
     order = shop.subscribe("stripe")
-    accept(simulator)
+    simulator.accept_invitation()
     let_it_end(shop, order)
     assert (simulator.calls("github", "DELETE"), simulator.inside()) == ([], ["example-buyer"])
 
@@ -51,7 +47,7 @@ def test_a_restored_subscriber_is_invited_again_even_if_their_login_changed_hand
     shop, simulator, plan
 ):
     order = shop.subscribe("stripe")
-    accept(simulator)
+    simulator.accept_invitation()
     simulator.post("github/users/example-buyer/rename", login="renamed")
     simulator.post("github/users", login="example-buyer")
     simulator.subscription(order, payments="fail")
@@ -64,7 +60,7 @@ def test_a_restored_subscriber_is_invited_again_even_if_their_login_changed_hand
 
 def test_a_removal_that_was_still_retrying_does_not_undo_a_later_payment(shop, simulator, plan):
     order = shop.subscribe("stripe")
-    accept(simulator)
+    simulator.accept_invitation()
     simulator.subscription(order, payments="fail")
     simulator.break_service("github", times=1, path="invitations")
     simulator.break_service("github", method="DELETE")

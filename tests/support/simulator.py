@@ -38,18 +38,19 @@ class Control:
 
     def refund(self, payment, **details):
         """As from the provider's dashboard. Returns the refund's id."""
-        return self.post(f"{payment.provider}/payments/{payment.provider_id}/refund", **details)[
-            "id"
-        ]
+        path = f"{payment.provider}/payments/{payment.provider_id}/refund"
+        return self.post(path, **details)["id"]
 
     def dispute(self, payment, **details):
-        return self.post(f"{payment.provider}/payments/{payment.provider_id}/dispute", **details)[
-            "id"
-        ]
+        path = f"{payment.provider}/payments/{payment.provider_id}/dispute"
+        return self.post(path, **details)["id"]
 
     def refunded(self, provider):
         made = self.get(f"{provider}/refunds")
         return [each["amount"] for each in made if each["status"].lower() != "failed"]
+
+    def accept_invitation(self, login="example-buyer"):
+        self.post(f"github/repos/{REPOSITORY}/accept", login=login)
 
     def inside(self, name=REPOSITORY):
         """Who is in the repository, or invited to it."""

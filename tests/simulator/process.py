@@ -1,0 +1,25 @@
+"""The simulator as a process of its own."""
+
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+from tests.simulator.driver import Driver
+
+ROOT = Path(__file__).parents[2]
+COMMAND = [sys.executable, "-m", "simulator"]
+
+
+@contextmanager
+def running(data_dir, *arguments, **environment):
+    command = [*COMMAND, "--data-dir", data_dir, *arguments]
+    with subprocess.Popen(
+        command, cwd=ROOT, env=os.environ | environment, stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            yield process, Driver(SimpleNamespace(url=process.stdout.readline().split()[-1]))
+        finally:
+            process.kill()
