@@ -56,11 +56,6 @@ def books():
     }
 
 
-def money_moved(simulator):
-    calls = [*simulator.calls("stripe", "POST"), *simulator.calls("paypal", "POST")]
-    return [call["path"] for call in calls if not call["path"].endswith(("/token", "_preview"))]
-
-
 @pytest.fixture
 def buy(shop, simulator):
     def buy(login, provider, price="starter-kit", **more):
@@ -102,7 +97,7 @@ def test_the_missing_day_comes_back(shop, simulator, command, buy, settings, tmp
     shop.pass_time(minutes=5)
     terms = ["product", "amount", "currency", "billing", "interval_unit", "interval_count"]
     catalog = [model_to_dict(price, terms) for price in Price.objects.all()]
-    before, calls, mail = books(), money_moved(simulator), simulator.get("emails")
+    before, calls, mail = books(), simulator.writes("stripe", "paypal"), simulator.get("emails")
     invitations = simulator.repository()["invitations_sent"]
 
     lose_the_database()
@@ -123,7 +118,7 @@ def test_the_missing_day_comes_back(shop, simulator, command, buy, settings, tmp
     assert fresh(kept[0]).license.key in shop.page(kept[0])
     assert sorted(simulator.inside()) == ["eve", "jo", "maintainer"]
     assert simulator.repository()["invitations_sent"] == invitations
-    assert money_moved(simulator) == calls
+    assert simulator.writes("stripe", "paypal") == calls
     again = simulator.get("emails")[len(mail) :]
     to_buyers = [each["idempotency_key"] for each in again if each["to"] != ["admin@example.com"]]
     assert to_buyers == []

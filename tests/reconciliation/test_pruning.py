@@ -20,12 +20,7 @@ from tests.support.shop import add_plan, add_product, fresh, steps_of
 
 
 def what_went_out(simulator):
-    writes = [
-        (service, call["method"], call["path"])
-        for service in ("stripe", "paypal", "github", "resend", "posthog")
-        for call in simulator.calls(service)
-        if call["method"] != "GET" and "oauth2" not in call["path"]
-    ]
+    writes = simulator.writes("stripe", "paypal", "github", "resend", "posthog")
     return writes, Run.objects.count()
 
 

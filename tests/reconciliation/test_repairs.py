@@ -41,9 +41,9 @@ def test_everything_missed_is_repaired_once_and_a_dry_run_writes_nothing(
     simulator.dispute(disputed.payments.get())
     simulator.post("clock", hours=4)
 
-    before, writes = everything(), len(simulator.calls(provider, "POST", "/v1/billing"))
+    before, writes = everything(), simulator.writes(provider)
     expected = found(command("reconcile", "--dry-run", f"--provider={provider}"))
-    assert (everything(), len(simulator.calls(provider, "POST", "/v1/billing"))) == (before, writes)
+    assert (everything(), simulator.writes(provider)) == (before, writes)
     assert {"refund", "dispute", "subscription"} <= set(expected)
 
     result = command("reconcile", f"--provider={provider.title()}")
@@ -139,11 +139,11 @@ def test_only_what_differs_is_read_and_the_requests_fit_the_specs(shop, simulato
     for call in calls:
         assert sdk_types.problems_in_request(call["method"], call["path"], call["params"]) == []
     # The list of subscriptions is newer than PayPal's published files.
-    for call in simulator.calls("paypal", "GET")[before["paypal"] :]:
-        if call["path"].endswith(("reporting/transactions", "disputes")):
-            assert (
-                paypal_spec.problems_in_request(call["method"], call["path"], call["params"]) == []
-            )
+    lists = {"/v1/reporting/transactions", "/v1/customer/disputes"}
+    calls = [c for c in simulator.calls("paypal")[before["paypal"] :] if c["path"] in lists]
+    assert {call["path"] for call in calls} == lists
+    for call in calls:
+        assert paypal_spec.problems_in_request(call["method"], call["path"], call["params"]) == []
 
 
 def test_it_resumes_from_its_checkpoint_and_counts_nothing_twice(

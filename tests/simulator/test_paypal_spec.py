@@ -51,7 +51,8 @@ def test_a_wrong_reply_is_noticed(status, body, problem):
 
 
 def test_a_wrong_event_is_noticed():
-    assert problems_in_event({"resource_type": "capture", "resource": {"status": "DENIED"}})
+    event = {"resource_type": "capture", "resource": {"status": "DENIED"}}
+    assert "'DENIED' is not one of" in problems_in_event(event)[0]
 
 
 def test_without_the_files_a_check_is_skipped(monkeypatch, tmp_path):

@@ -72,6 +72,15 @@ class Control:
             if method in (None, call["method"]) and path in call["path"]
         ]
 
+    def writes(self, *services):
+        """The calls that may have changed something."""
+        return [
+            (service, call["method"], call["path"])
+            for service in services
+            for call in self.calls(service)
+            if call["method"] != "GET" and not call["path"].endswith(("/token", "_preview"))
+        ]
+
     def emails(self, to="mira@example.com"):
         return self.get("emails", to=to)
 
