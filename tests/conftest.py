@@ -50,6 +50,7 @@ def pytest_configure(config: pytest.Config) -> None:
 
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     # The longest go first, so that no process is left to finish one alone.
+    # As a `tryfirst` hook, this would be undone by pytest-django's own sort.
     items.sort(key=lambda item: item.get_closest_marker("stack") is None)
 
 
