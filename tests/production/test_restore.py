@@ -56,11 +56,6 @@ def books():
     }
 
 
-def money_moved(simulator):
-    calls = [*simulator.calls("stripe", "POST"), *simulator.calls("paypal", "POST")]
-    return [call["path"] for call in calls if not call["path"].endswith(("/token", "_preview"))]
-
-
 @pytest.fixture
 def buy(shop, simulator):
     def buy(login, provider, price="starter-kit", **more):
@@ -92,7 +87,7 @@ def test_the_missing_day_comes_back(shop, simulator, command, buy, settings, tmp
     ]
     buy("gus", "stripe", "pro-quarterly")
     buy("hal", "paypal", "pro-yearly", external_id="user-8")
-    simulator.post(f"github/repos/{REPOSITORY}/accept", login="eve")
+    simulator.accept_invitation("eve")
     for order in [*older, buy("ivy", "paypal")]:
         simulator.refund(order.payments.get())
     shop.hear_webhooks()
@@ -102,7 +97,7 @@ def test_the_missing_day_comes_back(shop, simulator, command, buy, settings, tmp
     shop.pass_time(minutes=5)
     terms = ["product", "amount", "currency", "billing", "interval_unit", "interval_count"]
     catalog = [model_to_dict(price, terms) for price in Price.objects.all()]
-    before, calls, mail = books(), money_moved(simulator), simulator.get("emails")
+    before, calls, mail = books(), simulator.writes("stripe", "paypal"), simulator.get("emails")
     invitations = simulator.repository()["invitations_sent"]
 
     lose_the_database()
@@ -123,7 +118,7 @@ def test_the_missing_day_comes_back(shop, simulator, command, buy, settings, tmp
     assert fresh(kept[0]).license.key in shop.page(kept[0])
     assert sorted(simulator.inside()) == ["eve", "jo", "maintainer"]
     assert simulator.repository()["invitations_sent"] == invitations
-    assert money_moved(simulator) == calls
+    assert simulator.writes("stripe", "paypal") == calls
     again = simulator.get("emails")[len(mail) :]
     to_buyers = [each["idempotency_key"] for each in again if each["to"] != ["admin@example.com"]]
     assert to_buyers == []
@@ -142,7 +137,7 @@ def test_a_lost_price_comes_back_by_itself_and_a_lost_product_once_staff_add_it(
     follow("Backups", tmp_path)
     shop.price.product.prices.create(slug="kit-launch", amount=2900, currency="EUR")
     kit = buy("eve", "paypal", "kit-launch")
-    simulator.post(f"github/repos/{REPOSITORY}/accept", login="eve")
+    simulator.accept_invitation("eve")
     prepaid = {"name": "Pass", "billing": "prepaid", "interval_unit": "month"}
     add_product("pass", ("license_key", ""), **prepaid)
     first = buy("ada", "stripe", "pass")

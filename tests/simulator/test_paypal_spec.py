@@ -5,6 +5,8 @@ import pytest
 from tests.simulator.paypal_driver import ORDERS, PLANS, SUBSCRIPTIONS, order_body, usd
 from tests.simulator.paypal_spec import problems_in_event, problems_in_reply, problems_in_request
 
+pytestmark = pytest.mark.long
+
 
 def test_the_call_log_can_be_checked_as_it_is(paypal, sim):
     paypal.capture(paypal.order("pay"))
@@ -49,7 +51,8 @@ def test_a_wrong_reply_is_noticed(status, body, problem):
 
 
 def test_a_wrong_event_is_noticed():
-    assert problems_in_event({"resource_type": "capture", "resource": {"status": "DENIED"}})
+    event = {"resource_type": "capture", "resource": {"status": "DENIED"}}
+    assert "'DENIED' is not one of" in problems_in_event(event)[0]
 
 
 def test_without_the_files_a_check_is_skipped(monkeypatch, tmp_path):
