@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 from typing import NoReturn
 
+from config import __version__
 from config.env_file import SettingsError
 from config.stack import waiting
 from config.stack.errors import StackError
@@ -44,6 +45,9 @@ def _run(arguments: list[str]) -> int:
     match arguments:
         case ["help", "up" | "demo" | "web" | "worker" | "beat" | "flower" as command]:
             return _run([command, "--help"])
+        case ["version" | "--version"]:
+            print(__version__)
+            return 0
         case ["up", *options]:
             return _up(options)
         case ["demo", *options]:
@@ -141,7 +145,7 @@ def _django(arguments: list[str]) -> int:
     data_dir, arguments = _without_data_dir(arguments)
     arguments = arguments or ["help"]
 
-    if arguments[0] in {*HELP, "version", "--version"} or "--help" in arguments:
+    if arguments[0] in HELP or "--help" in arguments:
         os.environ["DJANGO_SETTINGS_MODULE"] = "config.offline_settings"
     elif os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings") == "config.settings":
         _join_running_stack(data_dir)

@@ -5,6 +5,7 @@ import socket
 
 import pytest
 
+from config import __version__
 from tests.stack.commands import run
 
 LIVE = {
@@ -28,6 +29,10 @@ def test_help_needs_no_settings_and_lists_both_kinds_of_command(tmp_path):
     result = run(tmp_path, "help")
     commands = {line.split()[0] for line in result.stdout.splitlines() if line.startswith("  ")}
     assert {"up", "demo", "createsuperuser"} <= commands
+
+
+def test_the_version_is_tillkeepers_and_not_djangos(tmp_path):
+    assert run(tmp_path, "--version").stdout.split() == [__version__]
 
 
 @pytest.mark.parametrize(
