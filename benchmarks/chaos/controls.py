@@ -1,11 +1,10 @@
 """Safeguards that a control run takes away, to show that the harness notices.
 
-They are listed before Django is set up, so the product is imported late.
+They are listed before Django is set up, so they name what they patch.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, field
 from typing import Any
 from unittest.mock import patch
 
@@ -37,24 +36,12 @@ def _never_ask_providers() -> None:
         patch(f"reconciliation.{name}", lambda *_: None).start()
 
 
-def _try_removals_once() -> None:
-    from billing.runtime.failures import TryLater
-    from fulfilment.engine.outcomes import Skip
-    from fulfilment.engine.workflow import StepContext, StepFunction, registry
-
-    def once(function: StepFunction, step: StepContext) -> Any:
-        try:
-            return function(step)
-        except TryLater as error:
-            raise Skip(str(error)) from None
-
-    steps = registry["benefit"].steps
-    removal = steps["give_or_take"]
-    steps[removal.name] = replace(removal, function=partial(once, removal.function))
+def _leave_invitations_open() -> None:
+    patch("fulfilment.benefits.github.api.delete_invitation", lambda *_: None).start()
 
 
 CONTROLS = {
     "idempotency-keys": Control(_send_no_keys),
     "third-path": Control(_never_ask_providers, {"RECONCILE_HOUR": "off"}),
-    "removal-retries": Control(_try_removals_once),
+    "withdrawals": Control(_leave_invitations_open),
 }

@@ -43,7 +43,7 @@ def test_a_short_storm_loses_doubles_and_wrongly_keeps_nothing(chaos):
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("control", "harm"),
-    [("third-path", "lost"), ("idempotency-keys", "doubled"), ("removal-retries", "wrongly_kept")],
+    [("third-path", "lost"), ("idempotency-keys", "doubled"), ("withdrawals", "wrongly_kept")],
 )
 def test_a_run_without_a_safeguard_fails(chaos, control, harm):
     results = chaos("--purchases=24", f"--control={control}")
