@@ -187,11 +187,16 @@ def test_threads_share_one_token_and_renew_it_once(signed_out, simulator):
             simulator.post("clock", hours=10)
 
 
-def test_a_lasting_401_is_tried_twice_and_left_to_staff(signed_out, simulator):
+def test_a_lasting_401_is_tried_three_times_and_left_to_staff(signed_out, simulator):
     simulator.break_service("paypal", status=401, path="/orders")
     with pytest.raises(StaffMustAct, match="PAYPAL_CLIENT_SECRET"):
         paypal.read_checkout("ANYORDER")
-    assert len(simulator.calls("paypal", path="/orders")) == 2
+    assert len(simulator.calls("paypal", path="/orders")) == 3
+
+
+def test_a_token_that_lapses_as_soon_as_it_is_replaced_is_replaced_again(signed_out, simulator):
+    simulator.break_service("paypal", status=401, path="/orders", times=2)
+    assert paypal.read_checkout("ANYORDER") is None
 
 
 @pytest.mark.parametrize(

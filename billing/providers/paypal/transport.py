@@ -48,10 +48,13 @@ class Transport(paypalrestsdk.Api):
             return self.http_call(self.endpoint + path, method, data=data, headers=signed | headers)
 
         signed = self._signed_headers()
-        try:
-            return send_with(signed)
-        except Unauthorized:
-            return send_with(self._signed_headers(refused=signed["Authorization"]))
+        # Twice, since the token that replaces a lapsed one may be another thread's, and as old.
+        for _ in range(2):
+            try:
+                return send_with(signed)
+            except Unauthorized:
+                signed = self._signed_headers(refused=signed["Authorization"])
+        return send_with(signed)
 
     def http_call(self, url: str, method: str, **options: Any) -> Json:
         pacing.before_call()
