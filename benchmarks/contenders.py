@@ -61,7 +61,15 @@ def our_workers(environment: Mapping[str, str], how_many: int) -> list[Program]:
 
 
 def our_beat(environment: Mapping[str, str]) -> Program:
-    return programs.beat(environment, preparation.schedule_is_stored)
+    """Ready at its first heartbeat, so that its own start-up is not timed."""
+
+    def heartbeats() -> list[object]:
+        with psycopg.connect(environment["DATABASE_URL"]) as database:
+            query = "SELECT at FROM reconciliation_heartbeat WHERE process = 'beat'"
+            return list(database.execute(query))
+
+    before = heartbeats()
+    return programs.beat(environment, lambda: heartbeats() != before)
 
 
 def peer(arguments: Sequence[str], environment: Mapping[str, str]) -> Program:

@@ -18,6 +18,8 @@ from config.stack.child import stop_together
 from config.stack.data_dir import DataDir
 
 PRODUCT = ("web", "worker", "beat", "flower")
+# On a new database the nightly comparison is due at once, and would fall on the first round.
+NO_NIGHT = {"RECONCILE_HOUR": "off"}
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Figure:
 def sandbox(*, keep: Sequence[str] = (), **settings: str) -> Iterator[system.Stack]:
     """PostgreSQL with fsync on, Valkey and the simulator, with this process's Django set up on
     them. Of the product's own processes, only those in `keep` go on running."""
-    given = environment.without_settings(os.environ) | settings
+    given = environment.without_settings(os.environ) | NO_NIGHT | settings
     with (
         tempfile.TemporaryDirectory(prefix="tillkeeper-bench-") as directory,
         system.running(given, DataDir(Path(directory)), port=0) as stack,

@@ -48,6 +48,8 @@ app.conf.update(
     task_publish_retry=False,
     broker_transport_options={
         "max_retries": 0,
+        # Redis would keep a copy of each message until its task begins. The sweep needs none.
+        "ack_emulation": False,
         "socket_connect_timeout": 1,
         "socket_timeout": 2,
         "socket_keepalive": True,

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 STEPS = 9
-WARM_UP, RUNS = 100, 600
+WARM_UP, RUNS = 200, 800
 PATIENCE_SECONDS = 600
 
 

@@ -42,7 +42,7 @@ def opened(run_id: int) -> Iterator["Board"]:
     with transaction.atomic():
         board = Board(*rows.read(run_id, lock=True))
         yield board
-        if not board.save():
+        if not board.save(is_locked=True):
             raise RuntimeError(f"{board.run} was opened twice in one transaction.")
 
 
@@ -59,8 +59,7 @@ def changed(known: "Board", change: Callable[["Board"], Result]) -> tuple["Board
     """
     known.now = clock.now()
     result = change(known)
-    known.settle()
-    if not known.needs_a_transaction() and known.save():
+    if known.save(is_locked=False):
         return known, result
     with opened(known.run.pk) as board:
         result = change(board)
@@ -115,15 +114,15 @@ class Board:
             self._send_wake_ups()
         return created
 
-    def needs_a_transaction(self) -> bool:
-        """True if saving takes more than one statement."""
-        return bool(self.steps.keys() - self._stored.keys() or self._news())
-
-    def save(self) -> bool:
-        """False, with nothing written, if someone else has changed the run since it was read."""
+    def save(self, *, is_locked: bool) -> bool:
+        """False, with nothing written, if someone else has changed the run since it was read, or
+        if it is not locked and there is more to do than one statement can."""
         self.settle()
         self._summarize()
-        if new := [step for step in self.steps.values() if step.pk is None]:
+        new, news = [step for step in self.steps.values() if step.pk is None], self._news()
+        if (new or news) and not is_locked:
+            return False
+        if new:
             Step.objects.bulk_create(new)
         run, stored_run = self.run, self._stored_run
         of_run = {name: vars(run)[name] for name in SUMMARY if vars(run)[name] != stored_run[name]}
@@ -133,7 +132,7 @@ class Board:
         if of_run.get("finished_at"):
             ids = {"run_id": run.pk, "workflow": run.workflow, "topic": run.topic, "step": None}
             logs.fact(logger, f"Run {run.status}", **ids)
-        for signal, step in self._news():
+        for signal, step in news:
             signal.send(Step, step=step)
         self._send_wake_ups()
         self._remember_as_stored()
