@@ -60,7 +60,7 @@ def test_no_key_or_token_reaches_the_log_or_a_steps_record(shop, simulator, sett
     shop.worker.wait(seconds=5)
 
     written = caplog.text + str(list(Step.objects.values()))
-    assert "is paid" in written
+    assert "Order paid" in written
     token = order.page_url.rpartition("=")[2]
     for secret in (order.license.key, token, settings.STRIPE_SECRET_KEY, settings.GITHUB_TOKEN):
         assert secret not in written
