@@ -5,8 +5,6 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from pathlib import Path
 from statistics import median
 
 import psycopg
@@ -77,12 +75,18 @@ def peer(arguments: Sequence[str], environment: Mapping[str, str]) -> Program:
     measurement begins with a warm-up."""
     if not PEERS_PYTHON.exists():
         raise StackError("The peers are not installed. `make bench` installs them.")
-    command: list[str | Path] = [PEERS_PYTHON, "-u", "-m", *arguments]
-    return Program("peer", command, programs.PACKAGE_ROOT, environment, is_ready=lambda: True)
+    return _module("peer", str(PEERS_PYTHON), arguments, environment)
 
 
 def ours(arguments: Sequence[str], environment: Mapping[str, str]) -> Program:
-    return replace(peer([], environment), command=[sys.executable, "-m", *arguments])
+    return _module("ours", sys.executable, arguments, environment)
+
+
+def _module(
+    name: str, python: str, arguments: Sequence[str], environment: Mapping[str, str]
+) -> Program:
+    command = [python, "-u", "-m", *arguments]
+    return Program(name, command, programs.PACKAGE_ROOT, environment, is_ready=lambda: True)
 
 
 def number_printed_by(program: Program) -> float:

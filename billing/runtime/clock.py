@@ -12,7 +12,7 @@ def now() -> datetime:
     # a network call inside transactions, and caching the answer would let the two drift apart.
     if not (path := settings.SANDBOX_CLOCK_FILE):
         return timezone.now()
-    # `read_text` takes five times as long, and every step and webhook asks the time.
+    # `read_text` makes more system calls, and every step and webhook asks the time.
     file = os.open(path, os.O_RDONLY)
     try:
         return timezone.now() + timedelta(seconds=float(os.read(file, 64)))
